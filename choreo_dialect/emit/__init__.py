@@ -1,0 +1,1 @@
+"""Turns IR into text: PVL, Viper, Python and Mermaid."""

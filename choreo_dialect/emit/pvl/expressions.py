@@ -1,0 +1,303 @@
+"""Prints expressions, with only the parentheses that they need."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from xdsl.dialects.builtin import SymbolRefAttr
+from xdsl.ir import Attribute, Operation, Region, SSAValue
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.diagnostics import error
+from choreo_dialect.emit.layout import SPACE, Doc, Group, flat, group, listed
+from choreo_dialect.emit.scopes import BinderNames
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import depends_on, expression_of, range_guard
+from choreo_dialect.names import name_of, name_of_symbol
+from choreo_dialect.reserved import RESERVED
+
+# Precedence, loosest first.
+ANY, SELECT, IMPLIES, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, CONS, PREFIX, NEW, POSTFIX = range(13)
+
+_LEVELS = {"==": EQUALITY, "!=": EQUALITY, "+": SUM, "-": SUM}
+_LEVELS |= dict.fromkeys(["<", "<=", ">", ">=", "\\in"], ORDER)
+_LEVELS |= dict.fromkeys(["*", "/", "%", "\\"], PRODUCT)
+
+Printed = tuple[Doc, int]
+
+
+@cache
+def quote(name: str) -> str:
+    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name not in RESERVED:
+        return name
+    if not name or "`" in name or "\n" in name or "\r" in name:
+        raise error("cannot-emit", None, f"the name {name!r} cannot be written in PVL")
+    return f"`{name}`"
+
+
+def _leaf_name(reference: SymbolRefAttr) -> str:
+    return name_of_symbol((reference.root_reference, *reference.nested_references.data)[-1].data)
+
+
+def type_text(type: Attribute) -> str:
+    match type:
+        case pvl.RefType() | pvl.AdtType():
+            return quote(_leaf_name(type.symbol))
+        case pvl.SeqType() | pvl.SetType():
+            return f"{type.KEYWORD}<{type_text(type.element)}>"
+        case pvl.ArrayType():
+            return f"{type_text(type.element)}[]"
+        case pvl.PlaceType():
+            return type_text(type.element)
+        case _:
+            return pvl.spell(type)
+
+
+class ExpressionPrinter:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.names = BinderNames(None)
+        self.this: SSAValue | None = None
+        self.container: Operation | None = None
+        self.keywords: dict[SSAValue, str] = {}
+        """The binders that print as `this`, `\\result` and the like."""
+        table: list[tuple[Any, Callable[[Any], Printed]]] = [
+            (pvl.ConstantOp, lambda op: (op.text, PREFIX if op.value.data < 0 else POSTFIX)),
+            (pvl.WildcardOp, lambda op: ("read", POSTFIX)),
+            (pvl.IndexOp | pvl.CellOp, lambda op: self.suffix(op, "[", 1, "]")),
+            (pvl.TakeOp, lambda op: self.suffix(op, "[.. ", 1, "]")),
+            (pvl.DropOp, lambda op: self.suffix(op, "[", 1, " ..]")),
+            (pvl.UpdateOp, lambda op: self.suffix(op, "[", 1, " -> ", 2, "]")),
+            (pvl.LengthOp, lambda op: self.suffix(op, ".length")),
+            (pvl.RangeOp, lambda op: (group("{", self.bounds(op.operands), "}"), POSTFIX)),
+            (pvl.ConsOp, self.cons),
+            (pvl.BinaryOp, self.binary),
+            (pvl.ShortCircuitOp, self.short_circuit),
+            (pvl.NotOp, lambda op: (group("!", self.doc(op.value, PREFIX)), PREFIX)),
+            (pvl.NegOp, self.negation),
+            (pvl.SizeOp, self.size),
+            (pvl.CollectionOp, self.collection),
+            (pvl.SelectOp, self.select),
+            (pvl.LetOp, self.let),
+            (pvl.FieldOfOp, self.field),
+            (pvl.ReadOp, lambda op: self.printed(op.place)),
+            (pvl.InvocationOp, self.invocation),
+            (pvl.NewArrayOp, self.new_array),
+            (pvl.QuantifierOp, self.quantifier),
+            (pvl.TriggerOp, self.trigger),
+            (pvl.OldOp, self.old),
+            (pvl.UnfoldingOp, self.unfolding),
+            (pvl.PermOp, lambda op: self.builtin("Perm", op.operands)),
+            (pvl.ScaleOp, self.scale),
+            (pvl.StateOp, lambda op: self.builtin(op.name.removeprefix("pvl."), op.operands)),
+            (chor.ExprOp | chor.ConfinedOp, self.endpoint_expression),
+            (chor.GlobalOp, lambda op: self.form("\\chor", op.body)),
+        ]
+        self._rules = {
+            kind: next(rule for key, rule in table if issubclass(kind, key))
+            for kind in (*pvl.PVL.operations, *chor.CHOR.operations)
+            if issubclass(kind, pvl.Expression)
+        }
+
+    def printed(self, value: SSAValue) -> Printed:
+        op = expression_of(value)
+        if op is None:
+            return self.keywords.get(value) or quote(self.names[value]), POSTFIX
+        return self._rules[type(op)](op)
+
+    def doc(self, value: SSAValue, level: int = ANY) -> Doc:
+        """An expression, in parentheses if it binds less tightly than `level`."""
+        doc, own = self.printed(value)
+        return doc if own >= level else group("(", doc, ")")
+
+    def docs(self, values: Sequence[SSAValue]) -> list[Doc]:
+        return [self.doc(value) for value in values]
+
+    def declared(self, value: SSAValue) -> str:
+        return f"{type_text(value.type)} {quote(self.names.declare(value))}"
+
+    def bounds(self, bounds: Sequence[SSAValue]) -> Doc:
+        return group(self.doc(bounds[0]), " ..", SPACE, self.doc(bounds[1]))
+
+    # Operators
+
+    def suffix(self, op: Operation, *pieces: str | int) -> Printed:
+        """The first operand, then text and the operands with these numbers."""
+        parts = [p if isinstance(p, str) else self.doc(op.operands[p]) for p in pieces]
+        return group(self.doc(op.operands[0], POSTFIX), *parts), POSTFIX
+
+    def chain(self, lhs: SSAValue, symbol: str, rhs: SSAValue, level: int) -> Printed:
+        """A left-associative operator. A chain of them is one group, so it fills its lines."""
+        left, own = self.printed(lhs)
+        tail = (f" {symbol}", SPACE, self.doc(rhs, level + 1))
+        if own == level and isinstance(left, Group):
+            return left.extend(tail), level
+        return Group().extend((left if own >= level else group("(", left, ")"), *tail)), level
+
+    def binary(self, op: pvl.BinaryOp) -> Printed:
+        if op.SYMBOL == "\\" and op.rhs.type == pvl.INT and (pvl.constant_of(op.rhs) or 0) > 0:
+            return group(self.doc(op.lhs, PRODUCT), "\\", self.doc(op.rhs)), PRODUCT
+        return self.chain(op.lhs, op.SYMBOL, op.rhs, _LEVELS[op.SYMBOL])
+
+    def cons(self, op: pvl.ConsOp) -> Printed:
+        return group(self.doc(op.lhs, CONS + 1), " ::", SPACE, self.doc(op.rhs, CONS)), CONS
+
+    def short_circuit(self, op: pvl.ShortCircuitOp) -> Printed:
+        if isinstance(op, pvl.ImpliesOp):
+            return group(self.doc(op.lhs, OR), " ==>", SPACE, self.doc(op.right, IMPLIES)), IMPLIES
+        if isinstance(op, pvl.OrOp):
+            return self.chain(op.lhs, "||", op.right, OR)
+        return self.chain(op.lhs, "**" if op.result.type == pvl.RESOURCE else "&&", op.right, AND)
+
+    def negation(self, op: pvl.NegOp) -> Printed:
+        operand = self.doc(op.value, PREFIX)
+        return group("-(", operand, ")") if flat(operand)[0] == "-" else group("-", operand), PREFIX
+
+    def size(self, op: pvl.SizeOp) -> Printed:
+        operand = self.doc(op.value)
+        text = flat(operand)
+        if "|" in (text[0], text[-1]):
+            operand = group("(", operand, ")")
+        return group("|", operand, "|"), POSTFIX
+
+    def select(self, op: pvl.SelectOp) -> Printed:
+        chain, value = Group(), op.results[0]
+        while isinstance(link := value.owner, pvl.SelectOp):
+            test, then = self.doc(link.condition, IMPLIES), self.doc(pvl.yielded(link.then), IMPLIES)
+            chain.extend((group(test, SPACE, "? ", then), SPACE, ": "))
+            value = pvl.yielded(link.otherwise)
+        return chain.extend([self.doc(value, SELECT)]), SELECT
+
+    def scale(self, op: pvl.ScaleOp) -> Printed:
+        is_instance = isinstance(op.resource.owner, pvl.ApplyOp) and op.resource.type == pvl.RESOURCE
+        if is_instance and isinstance(op.amount.owner, pvl.WildcardOp):
+            return self.builtin("Value", [op.resource])
+        resource = self.doc(op.resource, POSTFIX)
+        if re.match(r"[\[{|]|se[qt]<", flat(resource)):
+            resource = group("(", resource, ")")
+        return group("[", self.doc(op.amount), "]", resource), PREFIX
+
+    def unfolding(self, op: pvl.UnfoldingOp) -> Printed:
+        head = group("unfolding ", self.doc(op.predicate, PREFIX), " in")
+        return group(head, SPACE, self.doc(pvl.yielded(op.body))), ANY
+
+    # Forms that bring their own brackets
+
+    def builtin(self, name: str, operands: Sequence[SSAValue]) -> Printed:
+        return listed(f"{name}(", self.docs(operands), ")"), POSTFIX
+
+    def form(self, head: Doc, body: Region | SSAValue) -> Printed:
+        value = body if isinstance(body, SSAValue) else pvl.yielded(body)
+        return group("(", head, SPACE, self.doc(value), ")"), POSTFIX
+
+    def collection(self, op: pvl.CollectionOp) -> Printed:
+        type = op.result.type
+        is_evident = op.elements and all(e.type == type.element for e in op.elements)
+        if is_evident and isinstance(type, pvl.SeqType):
+            return listed("[", self.docs(op.elements), "]"), POSTFIX
+        return listed(f"{type_text(type)} {{", self.docs(op.elements), "}"), POSTFIX
+
+    def let(self, op: pvl.LetOp) -> Printed:
+        value = self.doc(op.value)
+        with self.names.scope():
+            binder = self.declared(op.body.block.args[0])
+            return self.form(group(f"\\let {binder} =", SPACE, value, ";"), op.body)
+
+    def quantifier(self, op: pvl.QuantifierOp) -> Printed:
+        exists, arguments = isinstance(op, pvl.ExistsOp), op.body.block.args
+        keyword = "\\exists" if exists else "\\forall*" if op.result.type == pvl.RESOURCE else "\\forall"
+        link, body = pvl.AndOp if exists else pvl.ImpliesOp, pvl.yielded(op.body)
+        with self.names.scope():
+            binders: list[Doc] = [self.declared(argument) for argument in arguments]
+            for position, argument in enumerate(arguments):
+                guard = body.owner
+                if isinstance(guard, link) and (bounds := range_guard(guard.lhs, argument)):
+                    if any(depends_on(bound, *arguments[position:]) for bound in bounds):
+                        break
+                    binders[position] = group(binders[position], " = ", self.bounds(bounds))
+                    body = guard.right
+            head = listed(f"{keyword} ", binders, ";")
+            if not exists and isinstance(guard := body.owner, pvl.ImpliesOp):
+                head, body = group(head, SPACE, self.doc(guard.lhs), ";"), guard.right
+            return self.form(head, body)
+
+    def trigger(self, op: pvl.TriggerOp) -> Printed:
+        if isinstance(inner := op.value.owner, pvl.PermOp):
+            marked = group("{: ", self.doc(inner.place), " :}")
+            return listed("Perm(", [marked, self.doc(inner.amount)], ")"), POSTFIX
+        return group("{: ", self.doc(op.value), " :}"), POSTFIX
+
+    def old(self, op: pvl.OldOp) -> Printed:
+        label = f"[{quote(self.names[op.label])}]" if op.label else ""
+        return self.builtin(f"\\old{label}", [pvl.yielded(op.body)])
+
+    def new_array(self, op: pvl.NewArrayOp) -> Printed:
+        element: Attribute = op.result.type
+        brackets: list[Doc] = []
+        while isinstance(element, pvl.ArrayType):
+            size = op.sizes[len(brackets) : len(brackets) + 1]
+            brackets.append(group("[", *self.docs(size), "]"))
+            element = element.element
+        return group(f"new {type_text(element)}", *brackets), NEW
+
+    # Members
+
+    def field(self, op: pvl.FieldOfOp) -> Printed:
+        name = _leaf_name(op.field)
+        if op.receiver is self.this and name not in self.names.wanted:
+            return quote(name), POSTFIX
+        return self.suffix(op, f".{quote(name)}")
+
+    def invocation(self, op: pvl.InvocationOp | chor.CallOp, prefix: str = "new ") -> Printed:
+        callee = self.symbols.callee(op)
+        actual = self.symbols.bindings(op)
+        name: Doc = quote(callee.source_name)
+        container = callee.container
+        if isinstance(op, pvl.NewOp):
+            name = prefix + type_text(op.result.type)
+        elif (this := callee.this) is not None:
+            if actual[this] is not self.this:
+                name = group(self.doc(actual[this], POSTFIX), ".", name)
+        elif isinstance(container, pvl.ContainerOp) and container is not self.container:
+            name = f"{quote(container.source_name)}.{name}"
+        doc = listed(group(name, "("), self.docs([actual[p] for p in callee.parameters]), ")")
+        given = [group(f"{quote(name_of(p))} = ", self.doc(actual[p])) for p in callee.given]
+        yields = [group(self.doc(actual[p]), f" = {quote(name_of(p))}") for p in callee.yields]
+        for keyword, pairs in (("given", given), ("yields", yields)):
+            if pairs:
+                doc = group(doc, SPACE, listed(f"{keyword} {{ ", pairs, " }"))
+        return doc, NEW if isinstance(op, pvl.NewOp) else POSTFIX
+
+    def call(self, op: Operation) -> Doc:
+        """An expression that stands as a statement."""
+        return self._rules[type(op)](op)[0]
+
+    # Choreographic forms
+
+    def target(self, op: sorts.TargetOp) -> Doc:
+        """Declares the binder of a range, so call it in the scope of the target's body."""
+        if op.is_range:
+            return self.ranged(op.sort, op.binder, op.indices)
+        if op.index is None:
+            return self.doc(op.sort, POSTFIX)
+        return group(self.doc(op.sort, POSTFIX), "[", self.doc(op.index), "]")
+
+    def ranged(self, sort: SSAValue, binder: SSAValue, bounds: Sequence[SSAValue]) -> Doc:
+        limits = self.bounds(bounds)
+        return group(self.doc(sort), f"[{quote(self.names.declare(binder))} := ", limits, "]")
+
+    def endpoint_expression(self, op: chor.ExprOp | chor.ConfinedOp) -> Printed:
+        with self.names.scope():
+            return self.form(group("\\endpoint ", self.target(op), ";"), op.body)
+
+
+def describe(value: SSAValue, symbols: Symbols) -> str:
+    """An expression on one line, for a message or a picture."""
+    return flat(ExpressionPrinter(symbols).doc(value))
+
+
+def describe_target(op: sorts.TargetOp, symbols: Symbols) -> str:
+    return flat(ExpressionPrinter(symbols).target(op))

@@ -1,0 +1,1 @@
+"""Reads PVL, or IR as text, into a module."""

@@ -1,0 +1,453 @@
+"""Builds the IR of a choreography."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from xdsl.dialects.builtin import StringAttr
+from xdsl.ir import Attribute, Region, SSAValue
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.checks.choreographies import STATEMENT_HELP
+from choreo_dialect.diagnostics import CompileError, Errors, error, note
+from choreo_dialect.frontend import ast, calls
+from choreo_dialect.frontend.expressions import independently
+from choreo_dialect.frontend.inference import acting_endpoint, no_endpoint, sole_endpoint
+from choreo_dialect.frontend.scopes import (
+    Namespace,
+    Program,
+    already_reported,
+    choose_overload,
+    duplicate,
+    unknown,
+)
+from choreo_dialect.frontend.statements import METHOD_CLAUSES, Statements
+from choreo_dialect.frontend.typecheck import expect
+from choreo_dialect.ir.formulas import Mention, is_choreographic, mentions, parts
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import tree
+from choreo_dialect.names import set_name
+
+_EXPRESSION_HELP = "`(\\endpoint name; ...)`, or use `(\\chor ...)` for a fact about several"
+_PROOF_STEPS = ("assert", "assume", "inhale", "exhale")
+
+
+def _range_in(node: ast.Expr | None) -> ast.Range | None:
+    """The range that an expression begins with, as in `F[i := a .. b].x`."""
+    while node is not None and not isinstance(node, ast.Range):
+        node = ast.left_part(node)
+    return node
+
+
+class Choreography(Statements):
+    def __init__(
+        self, program: Program, errors: Errors, symbols: Symbols, op: chor.ChoreographyOp
+    ) -> None:
+        super().__init__(program, errors)
+        self.symbols = symbols
+        self.op = op
+        self.methods = Namespace(op)
+        self.sorts: list[SSAValue] = []
+        self.present: list[SSAValue] | None = None
+        """The sorts in the enclosing guard, or `None` where everyone is present."""
+        self.in_routine = False
+        self.in_guard = False
+        self.ranges: dict[ast.Range, SSAValue] = {}
+        """The ranges whose binder is in scope."""
+        for kind in (ast.Declare, ast.Label, ast.Par):
+            self._statements[kind] = self.refuse
+
+    # Declarations
+
+    def build(self, node: ast.Choreography) -> None:
+        b = self.b
+        self.parameters(node.parameters, self.op)
+        routines = [member for member in node.members if isinstance(member, ast.Callable)]
+        runs = [routine for routine in routines if routine.result is None]
+        with b.into(self.op.block), b.at(self.op.location):
+            self.contract(node.contract, METHOD_CLAUSES, "a choreography")
+        with self.scopes.nested():
+            with b.into(self.op.block):
+                for member in node.members:
+                    if isinstance(member, ast.Endpoint):
+                        self.attempt(member, self.endpoint)
+            self.in_routine = True
+            methods: list[tuple[ast.Callable, pvl.CallableOp]] = []
+            for routine in routines:
+                with self.errors:
+                    if routine.result is not None:
+                        methods.append((routine, self.method(routine, routine.result)))
+            for routine, method in methods:
+                with self.scopes.nested(), b.into(method.block), b.at(method.location):
+                    self.parameters(routine.parameters, method)
+                    self.routine(routine)
+            self.run(node, runs)
+
+    def parameters(self, variables: Sequence[ast.Variable], op: pvl.CallableOp) -> None:
+        for variable, argument in zip(variables, op.parameters, strict=True):
+            with self.errors:
+                self.scopes.declare(variable.name, argument)
+
+    def endpoint(self, node: ast.Endpoint) -> None:
+        b, members, sort = self.b, node.range, None
+        title = StringAttr(node.word.text)
+        try:
+            if members is None:
+                region = b.region(lambda: self.value(node.creation))
+                sort = b.value(chor.EndpointOp, pvl.yielded(region).type, [], [region], title=title)
+            else:
+                if not isinstance(members.lo, ast.Integer) or members.lo.value != 0:
+                    raise error("bad-target", ast.start(members.lo), "a family starts at index 0")
+                size = self.typed(members.hi, pvl.INT)
+                region = self.scoped([(members.binder, pvl.INT)], lambda _: self.value(node.creation))
+                member = pvl.yielded(region).type
+                assert isinstance(member, pvl.RefType)
+                sort = b.value(chor.FamilyOp, pvl.SeqType(member), [size], [region], title=title)
+            set_name(sort, node.word.text)
+        finally:
+            self.scopes.declare(node.word, sort)
+        self.sorts.append(sort)
+
+    def method(self, node: ast.Callable, result: ast.Type) -> pvl.CallableOp:
+        self.methods.broken.add(node.word.text)
+        if not result.builtin or result.name.text != "void" or node.modifiers:
+            message = "a method of a choreography must be plain `void`: no endpoint could hold a result"
+            raise error("type", result.at, message, help="declare it outside the choreography")
+        binders = [(v.name.text, self.program.type(v.type)) for v in node.parameters]
+        self.methods.broken.remove(node.word.text)
+        with self.b.at(self.location(node.at)):
+            op = self.b.declare(chor.MethodOp, self.methods.symbol(node.word), binders)
+        self.op.block.add_op(op)
+        self.symbols.index(op)
+        self.methods.callables.setdefault(node.word.text, []).append(op)
+        return op
+
+    def run(self, node: ast.Choreography, runs: list[ast.Callable]) -> None:
+        b = self.b
+        if not runs:
+            message = f"the choreography `{node.word.text}` has no `run` method"
+            self.errors.add("no-run", node.at, message, help="add `run { ... }`")
+            runs = [ast.Callable(node.at, [], node.word, [], None, [], ast.Block(node.at, []))]
+        for extra in runs[1:]:
+            self.errors.found += duplicate(extra.word, runs[0].at).diagnostics
+        with b.into(self.op.block), b.at(self.location(runs[0].at)):
+            b.op(chor.RunOp, regions=[b.region(lambda: self.routine(runs[0]))])
+
+    def routine(self, node: ast.Callable) -> None:
+        self.contract(node.contract, METHOD_CLAUSES, f"`{node.word.text}`")
+        if not isinstance(node.body, ast.Block):
+            self.errors.add("syntax", node.at, f"`{node.word.text}` needs a block as its body")
+        body = node.body if isinstance(node.body, ast.Block) else None
+        self.b.op(pvl.BodyOp, regions=[self.branch(body)])
+
+    # Targets
+
+    def sort(self, node: ast.Expr, family: bool) -> SSAValue:
+        if not isinstance(node, ast.Name):
+            message = "expected an endpoint, `F[index]` or `F[i := a .. b]`"
+            raise error("bad-target", ast.start(node), message)
+        name, local = node.word.text, self.scopes.find(node.word.text)
+        if local is None:
+            known = [op.source_name for op in map(sorts.sort_of, self.sorts) if op]
+            raise unknown("endpoint", node.word, known)
+        if not isinstance(local.value, SSAValue):
+            raise already_reported()
+        op, declared = sorts.sort_of(local.value), note(local.word.at, "it is declared here")
+        if op is None:
+            raise error("bad-target", node.at, f"`{name}` is not an endpoint", declared)
+        if family and not isinstance(op, sorts.FamilyBase):
+            raise error("bad-target", node.at, f"`{name}` is one endpoint, not a family", declared)
+        if not family and isinstance(op, sorts.FamilyBase):
+            help = f"write `{name}[index]` or `{name}[i := a .. b]`"
+            raise error("bad-target", node.at, f"`{name}` is a whole family", declared, help=help)
+        return local.value
+
+    def target(self, node: ast.Expr) -> list[SSAValue]:
+        """The operands of a target: its sort, and an index or two bounds."""
+        if isinstance(node, ast.Range):
+            sort = self.sort(node.family, family=True)
+            if node in self.ranges:
+                return [sort, self.ranges[node]]
+            return [sort, self.typed(node.lo, pvl.INT), self.typed(node.hi, pvl.INT)]
+        if isinstance(node, ast.Operator) and node.symbol == "[]":
+            return [self.sort(node.operands[0], family=True), self.typed(node.operands[1], pvl.INT)]
+        return [self.sort(node, family=False)]
+
+    def inferred(self, mention: Mention) -> list[SSAValue]:
+        return [mention.sort, *([self.b.copy(mention.index)] if mention.index else [])]
+
+    def within(self, target: ast.Expr | None, build: Callable[[], object]) -> Region:
+        """A region in which a ranged target's binder is in scope."""
+        if not isinstance(target, ast.Range):
+            return self.b.region(build)
+
+        def bound(binder: SSAValue) -> object:
+            self.ranges[target] = binder
+            try:
+                return build()
+            finally:
+                del self.ranges[target]
+
+        return self.scoped([(target.binder, pvl.INT)], bound)
+
+    def range(self, node: ast.Range) -> SSAValue:
+        if node not in self.ranges:
+            return super().range(node)
+        return self.b.index(*self.target(node))
+
+    # Formulas
+
+    def endpoint_expr(self, node: ast.EndpointExpr) -> SSAValue:
+        if not self.in_routine:
+            return super().endpoint_expr(node)
+
+        def body() -> SSAValue:
+            if not node.binders:
+                return self.value(node.body)
+            region = self.quantified(node.binders, lambda: self.typed(node.body, pvl.RESOURCE))
+            return self.b.value(pvl.ForallOp, pvl.yielded(region).type, regions=[region])
+
+        operands = self.target(node.target)
+        region = self.within(node.target, body)
+        if isinstance(node.target, ast.Range):
+            expect(node.body, pvl.yielded(region), pvl.RESOURCE)
+        return self.b.value(chor.ExprOp, pvl.yielded(region).type, operands, [region])
+
+    def chor_expr(self, node: ast.ChorExpr) -> SSAValue:
+        if not self.in_routine:
+            return super().chor_expr(node)
+        region = self.b.region(lambda: self.typed(node.body, pvl.RESOURCE))
+        return self.b.value(chor.GlobalOp, pvl.yielded(region).type, regions=[region])
+
+    def formula(self, node: ast.Expr) -> SSAValue:
+        """A formula in which each conjunct says whose it is."""
+        if not self.in_routine:
+            return super().formula(node)
+        if isinstance(node, ast.Operator) and self.falls_apart(node):
+            return self.located(node, lambda _: self.short_circuit(node, self.formula))
+        region = self.b.region(lambda: self.typed(node, pvl.RESOURCE))
+        value, at = pvl.yielded(region), ast.start(node)
+        # The checks on the IR say where a `\chor` may stand.
+        is_global = any(isinstance(op, chor.GlobalOp) for op in tree(value))
+        if is_global or isinstance(value.owner, chor.ExprOp):
+            return self.b.inline(region)
+        mention = sole_endpoint(value, at, _EXPRESSION_HELP)
+        with self.b.at(self.location(at)):
+            if mention is not None:
+                return self.b.value(chor.ExprOp, value.type, self.inferred(mention), [region])
+            if value.type == pvl.RESOURCE:
+                raise no_endpoint(at, "`(\\endpoint name; ...)`")
+            if self.symbols.reads_heap(value) and self.can_share():
+                return self.b.all([partial(self.shared, sort, value) for sort in self.everyone()])
+        return self.b.inline(region)
+
+    def falls_apart(self, node: ast.Operator) -> bool:
+        """A conjunction does, and so does `==>` if every endpoint can evaluate its condition."""
+        if node.symbol != "==>" or self.in_guard:
+            return node.symbol in ("&&", "**")
+        try:
+            region = self.b.region(lambda: self.value(node.operands[0]))
+        except CompileError:
+            return False
+        condition = pvl.yielded(region)
+        is_plain = not (is_choreographic(condition) or self.symbols.reads_heap(condition))
+        is_plain = is_plain and not mentions(condition)
+        region.erase()
+        return is_plain
+
+    def everyone(self) -> list[SSAValue]:
+        return self.sorts if self.present is None else self.present
+
+    def can_share(self) -> bool:
+        """Inside a branch, no target says which members of a family are present."""
+        families = any(isinstance(sort.type, pvl.SeqType) for sort in self.everyone())
+        return bool(self.everyone()) and (self.present is None or not families)
+
+    def shared(self, sort: SSAValue, value: SSAValue) -> SSAValue:
+        """`value`, as each endpoint of this sort evaluates it in its own memory."""
+        b, is_family = self.b, isinstance(sort.type, pvl.SeqType)
+        operands = [sort, b.integer(0), b.size(sort)] if is_family else [sort]
+        binders: list[tuple[str, Attribute]] = [("i", pvl.INT)] if is_family else []
+        region = b.region(lambda *_: b.copy(value), *binders)
+        return b.value(chor.ExprOp, value.type, operands, [region])
+
+    def guard(self, node: ast.Expr) -> Region:
+        self.in_guard = True
+        try:
+            return self.b.region(lambda: expect(node, self.formula(node), pvl.BOOL))
+        finally:
+            self.in_guard = False
+
+    def guarded(self, test: ast.Expr, *rest: Callable[[], Region]) -> list[Region]:
+        """A guard, then the regions in which only its endpoints are present."""
+        outer = self.present
+
+        def guard() -> Region:
+            region = self.guard(test)
+            found = parts(pvl.yielded(region))
+            if not any(part.is_shared for part in found):
+                self.present = list(dict.fromkeys(p.target.sort for p in found if p.target))
+            return region
+
+        try:
+            return independently(guard, *rest)
+        finally:
+            self.present = outer
+
+    # Statements
+
+    def refuse(self, node: ast.Stmt) -> None:
+        kinds = {ast.Declare: "a variable declaration", ast.Loop: "`for`", ast.Par: "`par`"}
+        what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds.get(type(node))
+        for variable in node.variables if isinstance(node, ast.Declare) else ():
+            self.scopes.declare(variable.name, None)
+        message = f"this statement is not allowed in a choreography: {what or '`label`'}"
+        raise error("chor-statement", node.at, message, help=STATEMENT_HELP)
+
+    def command(self, node: ast.Command) -> None:
+        if node.keyword in _PROOF_STEPS:
+            super().command(node)
+        else:
+            self.refuse(node)
+
+    def without_calls(self, formula: Region) -> Region:
+        return formula
+
+    def if_(self, node: ast.If) -> None:
+        branches = [partial(self.branch, arm) for arm in (node.then, node.otherwise)]
+        self.b.op(chor.IfOp, regions=self.guarded(node.condition, *branches))
+
+    def loop(self, node: ast.Loop) -> None:
+        if node.start or node.step or node.condition is None:
+            return self.refuse(node)
+        guard, contract, body = self.guarded(
+            node.condition, lambda: self.invariants(node), lambda: self.branch(node.body)
+        )
+        self.b.op(chor.WhileOp, regions=[contract, guard, body])
+        return None
+
+    def not_assignable(self, node: ast.Expr, value: SSAValue) -> CompileError:
+        if mentions(value) and isinstance(value.type, pvl.RefType | pvl.SeqType):
+            message = "an endpoint cannot be assigned: it is the same object for the whole run"
+            return error("endpoint-assign", ast.start(node), message, help="assign one of its fields")
+        return super().not_assignable(node, value)
+
+    def assign(self, node: ast.Assign) -> None:
+        self.step(node, _range_in(node.place))
+
+    def evaluate(self, node: ast.Evaluate) -> None:
+        call = node.value
+        if isinstance(call, ast.Call) and call.receiver is None:
+            if call.word.text in self.methods.broken:
+                raise already_reported()
+            if candidates := self.methods.callables.get(call.word.text):
+                arguments = self.values(call.arguments)
+                callee = choose_overload(call.word, candidates, [a.type for a in arguments])
+                self.b.op(chor.CallOp, arguments, callee=callee.reference())
+                return
+            if call.word.text not in self.program.globals.callables:
+                known = [*self.methods.callables, *self.program.globals.callables]
+                raise unknown("method", call.word, known)
+            raise self.not_a_call(node)
+        self.step(node, _range_in(call))
+
+    def annotated(self, node: ast.Annotated) -> None:
+        if isinstance(node.statement, ast.Assign | ast.Evaluate):
+            self.step(node.statement, node.target)
+        else:
+            self.refuse(node.statement)
+
+    def not_a_call(self, node: ast.Stmt) -> CompileError:
+        return error(
+            "chor-call",
+            node.at,
+            "this invocation is not allowed in a choreography: it is no method call on an endpoint",
+            help="call a method of an endpoint, `a.m();`, or store the value, `a.x := ...;`",
+        )
+
+    def step(self, node: ast.Assign | ast.Evaluate, target: ast.Expr | None) -> None:
+        def action() -> None:
+            if isinstance(node, ast.Assign):
+                Statements.assign(self, node)
+            elif isinstance(node.value, ast.Call):
+                self.located(node.value, partial(calls.call, self))
+            if not self.b.ops or not isinstance(self.b.ops[-1], pvl.WriteOp | pvl.CallOp):
+                raise self.not_a_call(node)
+
+        operands: Any
+        region: Any
+        operands, region = independently(
+            lambda: self.target(target) if target else [], lambda: self.within(target, action)
+        )
+        if target is None:
+            last = region.block.last_op
+            if not last.operands:
+                raise no_endpoint(node.at)
+            subject, *rest = last.operands
+            operands = self.inferred(acting_endpoint(subject, node.at, *rest))
+        self.b.op(chor.AtOp, operands, [region])
+
+    def communicate(self, node: ast.Communicate) -> None:
+        targets = [side.target or _range_in(side.value) for side in (node.sender, node.receiver)]
+        ranges = [target for target in targets if isinstance(target, ast.Range)]
+        if len(ranges) == 2:
+            raise error(
+                "ranged-statement",
+                ranges[1].at,
+                "only one side of a `communicate` can have a range",
+                help="index the other side with the binder, as in `F[i := a .. b]: ... -> G[i]: ...`",
+            )
+        members = ranges[0] if ranges else None
+        bounds = self.target(members)[1:] if members else []
+        region = self.within(members, lambda: self.link(node, *targets))
+        self.b.op(chor.CommunicateOp, bounds, [region])
+
+    def link(self, node: ast.Communicate, source: ast.Expr | None, sink: ast.Expr | None) -> None:
+        sides: list[sorts.SideOp] = []
+
+        def sender(side: ast.Side) -> None:
+            region = self.b.region(lambda: self.value(side.value))
+            if source is not None:
+                operands = self.target(source)
+            elif mention := sole_endpoint(pvl.yielded(region), side.at, "`name:` in front"):
+                operands = self.inferred(mention)
+            else:
+                raise no_endpoint(side.at)
+            sides.append(self.b.op(chor.SenderOp, operands, [region]))
+
+        def receiver(side: ast.Side) -> None:
+            region = self.b.region(lambda: self.place(side.value))
+            if sink is not None:
+                operands = self.target(sink)
+            else:
+                operands = self.inferred(acting_endpoint(pvl.yielded(region), side.at))
+            sides.append(self.b.op(chor.ReceiverOp, operands, [region]))
+
+        independently(
+            lambda: self.located(node.sender, sender), lambda: self.located(node.receiver, receiver)
+        )
+        message, place = (pvl.yielded(side.regions[0]) for side in sides)
+        self.fits(node.sender.value, message, place)
+        types = [pvl.element_of(place.type), *(sorts.member_type(side.sort) for side in sides)]
+        if node.contract:
+            self.attempt(node.contract[0], lambda _: self.channel_invariant(node.contract, types))
+
+    def channel_invariant(self, clauses: list[ast.Clause], types: Sequence[Attribute]) -> None:
+        names = ("msg", "sender", "receiver")
+
+        def conjunct(clause: ast.Clause) -> SSAValue:
+            if clause.keyword != "channel_invariant" or not isinstance(clause.content, ast.Expr):
+                raise error("misplaced", clause.at, f"`{clause.keyword}` cannot stand on `communicate`")
+            return self.typed(clause.content, pvl.RESOURCE)
+
+        def formula(*arguments: SSAValue) -> SSAValue:
+            self.specials = {f"\\{n}": a for n, a in zip(names, arguments, strict=True)}
+            try:
+                return self.b.all([partial(conjunct, clause) for clause in clauses])
+            finally:
+                self.specials = {}
+
+        region = self.b.region(formula, *zip(names, types, strict=True))
+        self.b.op(chor.ChannelInvariantOp, regions=[region])

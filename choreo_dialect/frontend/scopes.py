@@ -1,0 +1,178 @@
+"""Name resolution: what is declared where, and which overload a call means."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from xdsl.ir import Attribute, SSAValue
+
+from choreo_dialect import pvl
+from choreo_dialect.diagnostics import CompileError, Note, Where, error, note
+from choreo_dialect.frontend import ast
+from choreo_dialect.frontend.unsupported import unsupported_word
+from choreo_dialect.ir.builder import Thunk
+from choreo_dialect.names import symbol_for
+
+_BUILTIN_TYPES: dict[str, pvl.DataType] = {
+    "int": pvl.INT,
+    "bool": pvl.BOOL,
+    "boolean": pvl.BOOL,
+    "frac": pvl.FRAC,
+    "zfrac": pvl.ZFRAC,
+    "rational": pvl.RATIONAL,
+}
+_COLLECTIONS = {"seq": pvl.SeqType, "set": pvl.SetType, "[]": pvl.ArrayType}
+
+
+def already_reported() -> CompileError:
+    """Gives up on a use of something whose declaration had an error."""
+    return CompileError([])
+
+
+def unknown(what: str, word: ast.Word, known: Iterable[str], *notes: Note) -> CompileError:
+    if not word.quoted and (refusal := unsupported_word(word.at, word.text)):
+        return refusal
+    candidates = list(known)
+    close = [name for name in candidates if name.lower() == word.text.lower()]
+    close = close or get_close_matches(word.text, candidates, 1)
+    help = f"did you mean `{close[0]}`?" if close else None
+    return error("unknown-name", word.at, f"unknown {what} `{word.text}`", *notes, help=help)
+
+
+def duplicate(word: ast.Word, first: Where) -> CompileError:
+    message = f"`{word.text}` is declared twice"
+    return error("duplicate-name", word.at, message, note(first, "the first one is here"))
+
+
+@dataclass(eq=False)
+class Namespace:
+    """The declarations of the program, or of one class, data type or choreography."""
+
+    op: pvl.SymbolOp | None = None
+    fields: dict[str, pvl.FieldOp] = field(default_factory=dict[str, pvl.FieldOp])
+    callables: dict[str, list[pvl.CallableOp]] = field(
+        default_factory=dict[str, list[pvl.CallableOp]]
+    )
+    constructors: list[pvl.CallableOp] = field(default_factory=list[pvl.CallableOp])
+    broken: set[str] = field(default_factory=set[str])
+    """Names whose declaration had an error."""
+    unquoted: set[str] = field(default_factory=set[str])
+    """Names declared without backticks, which a reserved word may then mean."""
+    _uses: dict[str, int] = field(default_factory=dict[str, int])
+
+    def symbol(self, word: ast.Word) -> str:
+        """A symbol for one more declaration of this name."""
+        if not word.quoted:
+            self.unquoted.add(word.text)
+        self._uses[word.text] = self._uses.get(word.text, 0) + 1
+        return symbol_for(word.text, self._uses[word.text])
+
+    def missing(self, what: str, word: ast.Word, known: Iterable[str]) -> CompileError:
+        if word.text in self.broken:
+            return already_reported()
+        assert self.op is not None
+        owner = note(self.op, f"`{self.op.source_name}` has no {what} of that name")
+        return unknown(what, word, known, owner)
+
+
+class Program:
+    """All that is declared at the top of any file."""
+
+    def __init__(self) -> None:
+        self.globals = Namespace()
+        self.types: dict[str, Namespace] = {}
+        self._by_symbol: dict[Attribute, Namespace] = {}
+        self._types: dict[str, pvl.DataType] = {}
+
+    def declare_type(self, word: ast.Word, op: pvl.ContainerOp) -> Namespace:
+        if first := self.types.get(word.text):
+            raise duplicate(word, first.op)
+        kind = pvl.RefType if isinstance(op, pvl.ClassOp) else pvl.AdtType
+        self._types[word.text] = kind(op.reference())
+        self.types[word.text] = self._by_symbol[op.reference()] = Namespace(op)
+        return self.types[word.text]
+
+    def members(self, type: Attribute) -> Namespace | None:
+        return self._by_symbol[type.symbol] if isinstance(type, pvl.RefType) else None
+
+    def type(self, node: ast.Type) -> pvl.DataType:
+        name = node.name.text
+        if node.element is not None:
+            return _COLLECTIONS[name](self.type(node.element))
+        if not node.builtin:
+            if name not in self._types:
+                raise unknown("type", node.name, [*self.types, *_BUILTIN_TYPES])
+            return self._types[name]
+        if name not in _BUILTIN_TYPES:
+            raise error("type", node.at, f"no value has the type `{name}`")
+        return _BUILTIN_TYPES[name]
+
+
+@dataclass(frozen=True)
+class Local:
+    """A parameter, variable, binder, label or endpoint. It has no value if it had an error."""
+
+    word: ast.Word
+    value: SSAValue | Thunk | None
+
+
+class Scopes:
+    """The names in scope inside a declaration."""
+
+    def __init__(self) -> None:
+        self._visible: dict[str, list[Local]] = {}
+        self._frames: list[dict[str, Local]] = [{}]
+
+    @contextmanager
+    def nested(self) -> Generator[None]:
+        self._frames.append({})
+        try:
+            yield
+        finally:
+            for name in self._frames.pop():
+                self._visible[name].pop()
+
+    def declare(self, word: ast.Word, value: SSAValue | Thunk | None) -> None:
+        if first := self._frames[-1].get(word.text):
+            raise duplicate(word, first.word.at)
+        self._frames[-1][word.text] = local = Local(word, value)
+        self._visible.setdefault(word.text, []).append(local)
+
+    def find(self, name: str) -> Local | None:
+        visible = self._visible.get(name)
+        return visible[-1] if visible else None
+
+    def names(self) -> list[str]:
+        return [name for name, visible in self._visible.items() if visible]
+
+
+def signature(callable: pvl.CallableOp) -> str:
+    return f"({', '.join(pvl.spell(parameter.type) for parameter in callable.parameters)})"
+
+
+def choose_overload(
+    word: ast.Word, candidates: Sequence[pvl.CallableOp], types: Sequence[Attribute]
+) -> pvl.CallableOp:
+    """The one candidate that takes these arguments, or the most specific of several."""
+
+    def takes(candidate: pvl.CallableOp, arguments: Sequence[Attribute]) -> bool:
+        wanted = [parameter.type for parameter in candidate.parameters]
+        return len(wanted) == len(arguments) and all(map(pvl.assignable, arguments, wanted))
+
+    fitting = [candidate for candidate in candidates if takes(candidate, types)]
+    exact = [c for c in fitting if [p.type for p in c.parameters] == list(types)]
+    best = exact or [
+        c for c in fitting if all(takes(o, [p.type for p in c.parameters]) for o in fitting)
+    ]
+    if len(best) == 1 or exact:
+        return best[0]
+    found = f"({', '.join(map(pvl.spell, types))})"
+    notes = [note(c, f"this one takes {signature(c)}") for c in fitting or candidates]
+    if fitting:
+        message = f"several overloads of `{word.text}` take {found}"
+        raise error("ambiguous-name", word.at, message, *notes)
+    message = f"`{word.text}` does not take arguments of the types {found}"
+    raise error("no-overload", word.at, message, *notes)

@@ -1,0 +1,1 @@
+"""Tools for reading and building our IR."""

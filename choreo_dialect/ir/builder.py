@@ -1,0 +1,493 @@
+"""Builds IR in the order in which it is evaluated, so that it is in tree form."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Callable, Generator, Iterable, Mapping, MutableMapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar, cast
+
+from xdsl.dialects.builtin import IntAttr, LocationAttr, StringAttr, UnknownLoc
+from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
+
+from choreo_dialect import pvl
+from choreo_dialect.ir.trees import erase_unused, expression_of, is_root, is_true
+from choreo_dialect.names import set_name
+
+OpT = TypeVar("OpT", bound=Operation)
+Thunk = Callable[[], SSAValue]
+"""Builds an expression anew each time that it is called."""
+Binder = tuple[str, Attribute]
+Substitution = Mapping[SSAValue, SSAValue | Thunk]
+"""What stands for each binder: an existing expression, which is copied, or a thunk."""
+
+int_attr: Callable[[int], IntAttr] = cache(IntAttr)
+place_of: Callable[[Attribute], pvl.PlaceType] = cache(pvl.PlaceType)
+_UNKNOWN = UnknownLoc()
+
+
+class Builder:
+    """
+    Collects new operations in `ops`. A value that it returns is meant for one use: call
+    `copy` or a thunk for each further one.
+    """
+
+    def __init__(self, location: LocationAttr = _UNKNOWN) -> None:
+        self.location = location
+        self.ops: list[Operation] = []
+
+    # Operations and regions
+
+    def op(
+        self,
+        kind: type[OpT],
+        operands: Sequence[SSAValue] = (),
+        regions: Sequence[Region] = (),
+        results: Sequence[Attribute] = (),
+        **properties: Attribute,
+    ) -> OpT:
+        op = kind.create(
+            operands=operands,
+            result_types=results,
+            properties=properties,
+            regions=regions,
+            location=self.location,
+        )
+        self.ops.append(op)
+        return op
+
+    def value(
+        self,
+        kind: type[Operation],
+        type: Attribute,
+        operands: Sequence[SSAValue] = (),
+        regions: Sequence[Region] = (),
+        **properties: Attribute,
+    ) -> SSAValue:
+        return self.op(kind, operands, regions, [type], **properties).results[0]
+
+    @contextmanager
+    def at(self, location: LocationAttr) -> Generator[None]:
+        outer, self.location = self.location, location
+        try:
+            yield
+        finally:
+            self.location = outer
+
+    @contextmanager
+    def into(self, block: Block) -> Generator[Block]:
+        """Add to the end of `block` what is built meanwhile."""
+        outer, self.ops = self.ops, []
+        try:
+            yield block
+            block.add_ops(self.ops)
+        finally:
+            self.ops = outer
+
+    def region(self, build: Callable[..., object], *binders: Binder) -> Region:
+        """A region that `build` fills from its arguments. A value that it returns is yielded."""
+        block = new_block(*binders)
+        outer, self.ops = self.ops, []
+        try:
+            result = build(*block.args)
+            if isinstance(result, SSAValue):
+                self.op(pvl.YieldOp, [result])
+            block.add_ops(self.ops)
+        finally:
+            self.ops = outer
+        return Region(block)
+
+    def inline(self, region: Region) -> SSAValue:
+        """Move a region's operations here, and return the value that it yielded."""
+        value = pvl.yielded(region)
+        ops = list(region.block.ops)
+        for op in ops:
+            op.detach()
+        ops.pop().erase()
+        self.ops += ops
+        return value
+
+    def take(self, block: Block) -> None:
+        """Move a block's statements here."""
+        for op in list(block.ops):
+            op.detach()
+            self.ops.append(op)
+
+    def copy(self, value: SSAValue, substitution: Substitution | None = None) -> SSAValue:
+        return Copier(self, substitution).value(value)
+
+    def get(self, source: SSAValue | Thunk) -> SSAValue:
+        return self.copy(source) if isinstance(source, SSAValue) else source()
+
+    # Expressions
+
+    def integer(self, value: int) -> SSAValue:
+        return self.value(pvl.ConstantOp, pvl.INT, value=int_attr(value))
+
+    def constant(self, word: str) -> SSAValue:
+        type, value = pvl.NAMED_CONSTANTS[word]
+        return self.value(pvl.ConstantOp, type, value=int_attr(value))
+
+    def boolean(self, value: bool) -> SSAValue:
+        return self.constant("true" if value else "false")
+
+    def wildcard(self) -> SSAValue:
+        return self.value(pvl.WildcardOp, pvl.RATIONAL)
+
+    def binary(self, kind: type[pvl.BinaryOp], lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        type = kind.infer(lhs.type, rhs.type)
+        assert type is not None, (kind, lhs.type, rhs.type)
+        return self.value(kind, type, [lhs, rhs])
+
+    def add(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.AddOp, lhs, rhs)
+
+    def sub(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.SubOp, lhs, rhs)
+
+    def eq(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.EqOp, lhs, rhs)
+
+    def ne(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.NeOp, lhs, rhs)
+
+    def lt(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.LtOp, lhs, rhs)
+
+    def le(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
+        return self.binary(pvl.LeOp, lhs, rhs)
+
+    def index(self, sequence: SSAValue, index: SSAValue) -> SSAValue:
+        return self.binary(pvl.IndexOp, sequence, index)
+
+    def size(self, collection: SSAValue) -> SSAValue:
+        return self.value(pvl.SizeOp, pvl.INT, [collection])
+
+    def not_(self, value: SSAValue) -> SSAValue:
+        return self.value(pvl.NotOp, pvl.BOOL, [value])
+
+    def non_null(self, value: SSAValue) -> SSAValue:
+        return self.ne(value, self.constant("null"))
+
+    def short_circuit(self, kind: type[pvl.ShortCircuitOp], lhs: SSAValue, rhs: Thunk) -> SSAValue:
+        region = self.region(rhs)
+        types = (lhs.type, pvl.yielded(region).type)
+        return self.value(
+            kind, pvl.RESOURCE if pvl.RESOURCE in types else pvl.BOOL, [lhs], [region]
+        )
+
+    def and_(self, lhs: SSAValue, rhs: Thunk) -> SSAValue:
+        """`lhs && rhs`, or `**` if either is a resource."""
+        return self.short_circuit(pvl.AndOp, lhs, rhs)
+
+    def implies(self, lhs: SSAValue, rhs: Thunk) -> SSAValue:
+        return self.short_circuit(pvl.ImpliesOp, lhs, rhs)
+
+    def all(self, parts: Iterable[Thunk]) -> SSAValue:
+        """The conjunction of the parts, less those that are `true`. Each builds all of its own."""
+        result: SSAValue | None = None
+        for part in parts:
+            for region in _conjunct_regions(self.region(part)):
+                right = pvl.yielded(region)
+                if is_true(right):
+                    region.erase()
+                elif result is None:
+                    result = self.inline(region)
+                else:
+                    type = pvl.RESOURCE if pvl.RESOURCE in (result.type, right.type) else pvl.BOOL
+                    result = self.value(pvl.AndOp, type, [result], [region])
+        return self.boolean(True) if result is None else result
+
+    def any(self, parts: Iterable[Thunk]) -> SSAValue:
+        result: SSAValue | None = None
+        for part in parts:
+            result = part() if result is None else self.short_circuit(pvl.OrOp, result, part)
+        return self.boolean(False) if result is None else result
+
+    def select(self, condition: SSAValue, then: Thunk, otherwise: Thunk) -> SSAValue:
+        regions = [self.region(then), self.region(otherwise)]
+        type = pvl.common_type(*(pvl.yielded(region).type for region in regions))
+        assert type is not None
+        return self.value(pvl.SelectOp, type, [condition], regions)
+
+    def between(
+        self, lo: SSAValue | Thunk, index: SSAValue | Thunk, hi: SSAValue | Thunk
+    ) -> SSAValue:
+        """`lo <= index && index < hi`."""
+        above = self.le(self.get(lo), self.get(index))
+        return self.and_(above, lambda: self.lt(self.get(index), self.get(hi)))
+
+    def in_bounds(self, index: SSAValue | Thunk, sequence: SSAValue | Thunk) -> SSAValue:
+        return self.between(lambda: self.integer(0), index, lambda: self.size(self.get(sequence)))
+
+    def in_range(self, binder: SSAValue, lo: SSAValue | Thunk, hi: SSAValue | Thunk) -> SSAValue:
+        """`binder \\in {lo .. hi}`, which is how a quantifier states a range."""
+        bounds = self.binary(pvl.RangeOp, self.get(lo), self.get(hi))
+        return self.binary(pvl.MemberOp, binder, bounds)
+
+    def quantifier(
+        self, kind: type[pvl.QuantifierOp], body: Callable[..., SSAValue], *binders: Binder
+    ) -> SSAValue:
+        region = self.region(body, *binders)
+        return self.value(kind, pvl.yielded(region).type, regions=[region])
+
+    def forall(
+        self,
+        name: str,
+        lo: SSAValue | Thunk,
+        hi: SSAValue | Thunk,
+        body: Callable[[SSAValue], SSAValue],
+    ) -> SSAValue:
+        """`(\\forall int name = lo .. hi; body)`, separating if the body is a resource."""
+
+        def ranged(i: SSAValue) -> SSAValue:
+            return self.implies(self.in_range(i, lo, hi), lambda: body(i))
+
+        return self.quantifier(pvl.ForallOp, ranged, (name, pvl.INT))
+
+    def old(self, label: SSAValue | None, body: Thunk) -> SSAValue:
+        region = self.region(body)
+        labels = [] if label is None else [label]
+        return self.value(pvl.OldOp, pvl.yielded(region).type, labels, [region])
+
+    def field(self, receiver: SSAValue, field: pvl.FieldOp) -> SSAValue:
+        return self.value(pvl.FieldOfOp, place_of(field.type), [receiver], field=field.reference())
+
+    def cell(self, array: SSAValue, index: SSAValue) -> SSAValue:
+        return self.value(pvl.CellOp, place_of(pvl.element_of(array.type)), [array, index])
+
+    def length(self, array: SSAValue) -> SSAValue:
+        return self.value(pvl.LengthOp, pvl.INT, [array])
+
+    def read(self, place: SSAValue) -> SSAValue:
+        return self.value(pvl.ReadOp, pvl.element_of(place.type), [place])
+
+    def perm(self, place: SSAValue, amount: SSAValue | None = None) -> SSAValue:
+        return self.value(pvl.PermOp, pvl.RESOURCE, [place, amount or self.integer(1)])
+
+    def scale(self, amount: SSAValue, resource: SSAValue) -> SSAValue:
+        return self.value(pvl.ScaleOp, pvl.RESOURCE, [amount, resource])
+
+    def invoke(self, callee: pvl.CallableOp, arguments: Sequence[SSAValue]) -> pvl.InvocationOp:
+        """Apply a function or predicate, or call a method or constructor."""
+        kind: type[pvl.InvocationOp] = pvl.ApplyOp
+        results = [] if callee.returns is None else [callee.returns]
+        if isinstance(callee, pvl.ConstructorOp):
+            kind, results = pvl.NewOp, [callee.block.args[0].type]
+        elif isinstance(callee, pvl.MethodOp):
+            kind = pvl.CallOp
+        return self.op(kind, arguments, results=results, callee=callee.reference())
+
+    def apply(self, callee: pvl.CallableOp, *arguments: SSAValue) -> SSAValue:
+        return self.invoke(callee, arguments).results[0]
+
+    # Statements and clauses
+
+    def var(self, name: str, type: Attribute, initial: SSAValue | None = None) -> SSAValue:
+        variable = self.value(pvl.VarOp, place_of(type), [] if initial is None else [initial])
+        set_name(variable, name)
+        return variable
+
+    def write(self, place: SSAValue, value: SSAValue) -> Operation:
+        return self.op(pvl.WriteOp, [place, value])
+
+    def label(self, name: str) -> SSAValue:
+        label = self.value(pvl.LabelOp, pvl.LABEL)
+        set_name(label, name)
+        return label
+
+    def formula(
+        self,
+        kind: type[pvl.FormulaOp],
+        body: Callable[..., SSAValue],
+        *binders: Binder,
+        blame: str | None = None,
+    ) -> None:
+        """
+        A clause, or a statement such as `assert`. One that only says `true` is left out.
+        `blame` names the obligation, so that its failure is told in the user's terms.
+        """
+        region = self.region(body, *binders)
+        if is_true(pvl.yielded(region)) and kind is not pvl.DefinitionOp:
+            region.erase()
+            return
+        op = self.op(kind, regions=[region])
+        if blame is not None:
+            op.attributes[BLAME] = StringAttr(blame)
+
+    def body(self, build: Callable[[], object]) -> None:
+        self.op(pvl.BodyOp, regions=[self.statements(build)])
+
+    def statements(self, build: Callable[[], object]) -> Region:
+        """A region of statements, whatever `build` returns."""
+        with self.into(Block()) as block:
+            build()
+        return Region(block)
+
+    def if_(
+        self,
+        condition: SSAValue,
+        then: Callable[[], object],
+        otherwise: Callable[[], object] = lambda: None,
+    ) -> None:
+        self.op(pvl.IfOp, [condition], [self.statements(then), self.statements(otherwise)])
+
+    def while_(
+        self, invariants: Callable[[], object], condition: Thunk, body: Callable[[], object]
+    ) -> None:
+        regions = [self.statements(invariants), self.region(condition), self.statements(body)]
+        self.op(pvl.WhileOp, regions=regions)
+
+    def par(
+        self,
+        name: str,
+        lo: SSAValue | Thunk,
+        hi: SSAValue | Thunk,
+        content: Callable[[SSAValue], None],
+    ) -> Operation:
+        """A `par` block, whose contract and body `content` builds."""
+        bounds = [self.get(lo), self.get(hi)]
+        return self.op(pvl.ParOp, bounds, [self.region(content, (name, pvl.INT))])
+
+    def declare(
+        self, kind: type[OpT], symbol: str, binders: Sequence[Binder] = (), **properties: Attribute
+    ) -> OpT:
+        """A declaration with an empty region, not yet placed anywhere."""
+        return kind.create(
+            properties={"sym_name": StringAttr(symbol), **properties},
+            regions=[Region(new_block(*binders))],
+            location=self.location,
+        )
+
+
+BLAME = "pvl.blame"
+"""The attribute that says which generated obligation an operation is."""
+OWNER = "pvl.owner"
+"""The attribute that names the endpoint whose permission an operation needs."""
+ORIGIN = "pvl.origin"
+"""The attribute that says, in the user's terms, what a generated declaration stands for."""
+
+
+def _conjunct_regions(region: Region) -> list[Region]:
+    """Takes a newly built conjunction apart, so that joining it needs no parentheses."""
+    found: list[Region] = []
+    end = region.block.last_op
+    assert end is not None
+    while isinstance(op := end.prev_op, pvl.AndOp) and end.operands[0] is op.result:
+        end.operands[0] = op.lhs
+        found.append(op.detach_region(0))
+        region.block.erase_op(op)
+    return [region, *reversed(found)]
+
+
+def new_block(*binders: Binder) -> Block:
+    block = Block(arg_types=[type for _, type in binders])
+    for argument, (name, _) in zip(block.args, binders, strict=True):
+        set_name(argument, name)
+    return block
+
+
+def extended(base: Substitution, more: Substitution) -> MutableMapping[SSAValue, SSAValue | Thunk]:
+    """Both substitutions. A large one is not copied, which would make many small uses quadratic."""
+    if isinstance(base, dict) and len(base) < 32:
+        return {**base, **more}
+    return ChainMap(dict(more), cast("dict[SSAValue, SSAValue | Thunk]", base))
+
+
+class Copier:
+    """
+    Copies trees and statements, with binders replaced. Binders are values, so nothing is
+    captured. A subclass changes what it meets by overriding `expression` or `statement`.
+    """
+
+    def __init__(self, builder: Builder, substitution: Substitution | None = None) -> None:
+        self.b = builder
+        self.substitution = extended({} if substitution is None else substitution, {})
+
+    def value(self, value: SSAValue) -> SSAValue:
+        replacement = self.substitution.get(value)
+        if replacement is not None:
+            return self.b.get(replacement)
+        op = expression_of(value)
+        return value if op is None else self.expression(op)
+
+    def values(self, values: Iterable[SSAValue]) -> list[SSAValue]:
+        return [self.value(value) for value in values]
+
+    def expression(self, op: pvl.Expression) -> SSAValue:
+        return self.operation(op).results[0]
+
+    def statement(self, op: Operation) -> None:
+        if isinstance(op, pvl.ChoreoOp):
+            copy = self.operation(op)
+        else:
+            copy = self._foreign(op)
+        for old, new in zip(op.results, copy.results, strict=True):
+            new.name_hint = old.name_hint
+            self.substitution[old] = new
+
+    def operation(self, op: Operation, kind: type[Operation] | None = None) -> Operation:
+        """One operation as it is, or as another kind, over copies of its parts."""
+        operands = self.values(op.operands)
+        regions = [self.region(region) for region in op.regions]
+        copy = (kind or type(op)).create(
+            operands=operands,
+            result_types=op.result_types,
+            properties=op.properties,
+            attributes=op.attributes,
+            regions=regions,
+            location=op.location,
+        )
+        self.b.ops.append(copy)
+        return copy
+
+    def _foreign(self, op: Operation) -> Operation:
+        used = dict.fromkeys(operand for inner in op.walk() for operand in inner.operands)
+        copy = op.clone({value: self.value(value) for value in used})
+        self.b.ops.append(copy)
+        return copy
+
+    def arguments(self, block: Block) -> Block:
+        """A new block whose arguments stand for those of `block`."""
+        copy = Block(arg_types=block.arg_types)
+        for old, new in zip(block.args, copy.args, strict=True):
+            new.name_hint = old.name_hint
+            self.substitution[old] = new
+        return copy
+
+    def region(self, region: Region) -> Region:
+        with self.b.into(self.arguments(region.block)) as block:
+            self.statements(region.block)
+        return Region(block)
+
+    def computed(self, region: Region, build: Callable[[SSAValue], SSAValue]) -> Region:
+        """A region with the same binders, which yields `build` of what `region` yields."""
+        with self.b.into(self.arguments(region.block)) as block:
+            self.b.op(pvl.YieldOp, [build(pvl.yielded(region))])
+        return Region(block)
+
+    def statements(self, block: Block) -> None:
+        for op in block.ops:
+            if is_root(op):
+                self.statement(op)
+
+
+def discard(op: Operation) -> None:
+    """Erase an operation, and the expressions that only it used."""
+    operands = list(op.operands)
+    op.detach()
+    op.erase()
+    erase_unused(operands)
+
+
+def localize(block: Block) -> None:
+    """Give each nested user of a value computed in `block` its own copy, so that it can move."""
+    for op in reversed(list(block.ops)):
+        if isinstance(op, pvl.Expression) and op.results:
+            for use in list(op.results[0].uses):
+                user = use.operation
+                if user.parent is not None and user.parent is not block:
+                    b = Builder()
+                    user.operands[use.index] = b.copy(op.results[0])
+                    user.parent.insert_ops_before(b.ops, user)

@@ -1,0 +1,188 @@
+"""
+Reads SSA values as expression trees.
+
+The leaves of a tree are binders: block arguments, and the results of operations that are not
+expressions, such as variables and endpoints. `tree_form` makes this reading valid.
+"""
+
+from collections.abc import Iterator
+
+from xdsl.ir import Block, Operation, OpResult, SSAValue
+
+from choreo_dialect import pvl
+
+
+def expression_of(value: SSAValue) -> pvl.Expression | None:
+    """The operation that computes a value, or `None` for a binder."""
+    if type(value) is OpResult and isinstance(value.op, pvl.Expression):
+        return value.op
+    return None
+
+
+def is_root(op: Operation) -> bool:
+    """Whether an operation stands by itself, and not as a part of its user."""
+    if not isinstance(op, pvl.Expression) or not op.results:
+        return True
+    return bool(op.EFFECTS & pvl.MUTATES) and op.results[0].first_use is None
+
+
+def roots(block: Block) -> list[Operation]:
+    return [op for op in block.ops if is_root(op)]
+
+
+def walk(root: Operation) -> Iterator[Operation]:
+    """Like `Operation.walk`, at a cost that does not grow with the depth."""
+    stack = [root]
+    while stack:
+        op = stack.pop()
+        yield op
+        for region in reversed(op.regions):
+            for block in reversed(region.blocks):
+                child = block.last_op
+                while child is not None:
+                    stack.append(child)
+                    child = child.prev_op
+
+
+def ancestors(op: Operation) -> Iterator[Operation]:
+    while (parent := op.parent_op()) is not None:
+        yield parent
+        op = parent
+
+
+def inputs(op: Operation) -> list[SSAValue]:
+    """An expression's operands, and then the values that its regions yield."""
+    values = list(op.operands)
+    for region in op.regions:
+        last = region.block.last_op
+        if isinstance(last, pvl.YieldOp):
+            values.append(last.operands[0])
+    return values
+
+
+def values_in(value: SSAValue) -> Iterator[SSAValue]:
+    """The value and all that it is computed from, each once, outermost and leftmost first."""
+    stack, seen = [value], set[SSAValue]()
+    while stack:
+        current = stack.pop()
+        if current not in seen:
+            seen.add(current)
+            yield current
+            if (op := expression_of(current)) is not None:
+                stack += reversed(inputs(op))
+
+
+def tree(value: SSAValue) -> Iterator[pvl.Expression]:
+    """The operations of an expression."""
+    for part in values_in(value):
+        if (op := expression_of(part)) is not None:
+            yield op
+
+
+def depends_on(value: SSAValue, *binders: SSAValue) -> bool:
+    return any(part in binders for part in values_in(value))
+
+
+def free_binders(value: SSAValue) -> list[SSAValue]:
+    """The binders that an expression uses and does not bind, in order of first use."""
+    bound, free = set[SSAValue](), list[SSAValue]()
+    for part in values_in(value):
+        if (op := expression_of(part)) is not None:
+            for region in op.regions:
+                bound.update(region.block.args)
+        elif part not in bound:
+            free.append(part)
+    return free
+
+
+def effects_of(value: SSAValue) -> int:
+    """All that evaluating an expression may do."""
+    effects = 0
+    for op in tree(value):
+        effects |= op.effects()
+    return effects
+
+
+def conjuncts(value: SSAValue) -> list[SSAValue]:
+    """The operands of a chain of `&&` and `**`, in order."""
+    stack, found = [value], list[SSAValue]()
+    while stack:
+        current = stack.pop()
+        if isinstance(op := current.owner, pvl.AndOp):
+            stack += (op.right, op.lhs)
+        else:
+            found.append(current)
+    return found
+
+
+def fingerprint(value: SSAValue, aliases: dict[SSAValue, object] | None = None) -> object:
+    """
+    A key that is equal for expressions that are written alike, whatever their bound variables
+    are called. `aliases` gives the keys that stand for some free binders.
+    """
+    known = dict(aliases or {})
+    key: list[object] = []
+    stack = [value]
+    while stack:
+        current = stack.pop()
+        op = expression_of(current)
+        if current in known:
+            alias = known[current]
+            key += alias if isinstance(alias, _Key) else [alias]
+        elif op is None:
+            key.append(current)
+        elif isinstance(op, pvl.TriggerOp):
+            stack.append(op.value)
+        else:
+            parts = inputs(op)
+            for region in op.regions:
+                for argument in region.block.args:
+                    known[argument] = ("bound", len(key), argument.index, argument.type)
+            key.append((op.name, *op.properties.values(), current.type, len(parts)))
+            stack += reversed(parts)
+    return _Key(key)
+
+
+class _Key(tuple[object, ...]):
+    """A tree in prefix order. It is flat, so comparing two never recurses."""
+
+
+def same(left: SSAValue, right: SSAValue) -> bool:
+    return left is right or fingerprint(left) == fingerprint(right)
+
+
+def is_true(value: SSAValue) -> bool:
+    return value.type == pvl.BOOL and pvl.constant_of(value) == 1
+
+
+def is_false(value: SSAValue) -> bool:
+    return value.type == pvl.BOOL and pvl.constant_of(value) == 0
+
+
+def range_guard(value: SSAValue, binder: SSAValue) -> tuple[SSAValue, SSAValue] | None:
+    """The bounds, if `value` is `binder \\in {lo .. hi}`."""
+    op = value.owner
+    if isinstance(op, pvl.MemberOp) and op.lhs is binder:
+        bounds = op.rhs.owner
+        if isinstance(bounds, pvl.RangeOp):
+            return bounds.lhs, bounds.rhs
+    return None
+
+
+def predicate_instance(value: SSAValue) -> pvl.ApplyOp | None:
+    """The application in `P(x)` or `[p]P(x)`."""
+    op = value.owner
+    while isinstance(op, pvl.ScaleOp):
+        op = op.resource.owner
+    return op if isinstance(op, pvl.ApplyOp) and op.result.type == pvl.RESOURCE else None
+
+
+def erase_unused(values: list[SSAValue]) -> None:
+    """Erase the expressions that computed these values, as far as nothing else uses them."""
+    while values:
+        value = values.pop()
+        op = expression_of(value)
+        if op is not None and op.parent is not None and value.first_use is None:
+            values += op.operands
+            op.detach()
+            op.erase()

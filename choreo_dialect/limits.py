@@ -1,0 +1,23 @@
+"""How large a program may be, and the stack that it takes to handle one of that size."""
+
+import sys
+
+MAX_FILE_BYTES = 4 * 1024 * 1024
+MAX_IR_FILE_BYTES = 64 * 1024 * 1024
+MAX_NESTING = 1_000
+"""Open brackets, and regions within regions. Each `else if` is one level."""
+MAX_CHAIN = 10_000
+"""The depth of an expression's tree, such as the number of terms in one sum."""
+MAX_DIGITS = 4_000
+MAX_EXPANSION = 1_000_000
+"""Operations that inlining or generating permissions may add."""
+MAX_ERRORS = 100
+"""Syntax errors reported for one file."""
+
+_FRAMES = 25 * MAX_CHAIN
+
+
+def allow_deep_recursion() -> None:
+    """Raise Python's recursion limit to what the limits above need. xDSL recurses too."""
+    if sys.getrecursionlimit() < _FRAMES:
+        sys.setrecursionlimit(_FRAMES)

@@ -1,0 +1,304 @@
+"""Classes, data types, functions, predicates and methods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Self
+
+from xdsl.dialects.builtin import IntAttr, ModuleOp, SymbolNameConstraint, SymbolRefAttr, UnitAttr
+from xdsl.ir import Attribute, BlockArgument, Operation, SSAValue
+from xdsl.irdl import irdl_op_definition, opt_prop_def, prop_def, region_def, traits_def
+from xdsl.parser import Parser
+from xdsl.printer import Printer
+from xdsl.traits import HasParent, NoTerminator, SymbolOpInterface, SymbolTable
+
+from choreo_dialect.names import name_of_symbol
+from choreo_dialect.pvl.base import (
+    ChoreoOp,
+    require,
+    require_statements,
+    require_yield,
+)
+from choreo_dialect.pvl.specifications import FormulaOp
+from choreo_dialect.pvl.statements import ContractedOp
+from choreo_dialect.pvl.syntax import assembly, parse_arguments, print_arguments
+from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
+
+
+class SymbolOp(ChoreoOp):
+    """A named declaration. Overloads differ in a suffix: `@f`, `@f.2`."""
+
+    sym_name = prop_def(SymbolNameConstraint())
+    traits = traits_def(SymbolOpInterface())
+
+    @property
+    def source_name(self) -> str:
+        return name_of_symbol(self.sym_name.data)
+
+    @property
+    def container(self) -> SymbolOp | None:
+        """The class, data type or choreography that declares it."""
+        parent = self.parent_op()
+        return parent if isinstance(parent, SymbolOp) else None
+
+    @property
+    def qualified_name(self) -> str:
+        outer = self.container
+        return f"{outer.source_name}.{self.source_name}" if outer else self.source_name
+
+    def reference(self) -> SymbolRefAttr:
+        outer = self.container
+        if outer is None:
+            return SymbolRefAttr(self.sym_name)
+        return SymbolRefAttr(outer.sym_name, [self.sym_name])
+
+
+class ContainerOp(SymbolOp):
+    content = region_def("single_block")
+    traits = traits_def(NoTerminator(), SymbolTable(), HasParent(ModuleOp))
+    assembly_format = assembly("$sym_name ^content")
+
+    def children(self) -> list[Operation]:
+        return list(self.content.block.ops)
+
+    def verify_(self) -> None:
+        require_statements(self.content)
+
+
+@irdl_op_definition
+class ClassOp(ContainerOp):
+    name = "pvl.class"
+
+    @property
+    def type(self) -> RefType:
+        return RefType(self.reference())
+
+    @property
+    def fields(self) -> list[FieldOp]:
+        return [op for op in self.children() if isinstance(op, FieldOp)]
+
+    @property
+    def lock_invariants(self) -> list[LockInvariantOp]:
+        return [op for op in self.children() if isinstance(op, LockInvariantOp)]
+
+    @property
+    def thread(self) -> RunOp | None:
+        return next((op for op in self.children() if isinstance(op, RunOp)), None)
+
+
+@irdl_op_definition
+class AdtOp(ContainerOp):
+    """An axiomatic data type: a type, functions without definitions, and axioms."""
+
+    name = "pvl.adt"
+
+
+@irdl_op_definition
+class AxiomOp(FormulaOp):
+    name = "pvl.axiom"
+    traits = traits_def(HasParent(AdtOp))
+
+    def verify_(self) -> None:
+        require_yield(self.body, BOOL)
+
+
+@irdl_op_definition
+class FieldOp(SymbolOp):
+    name = "pvl.field"
+    type = prop_def(DataType)
+    final = opt_prop_def(UnitAttr)
+    traits = traits_def(HasParent(ClassOp))
+    assembly_format = assembly("(`final` $final^)? $sym_name `:` $type")
+
+
+@irdl_op_definition
+class LockInvariantOp(FormulaOp):
+    """What an object's lock protects. The region's argument is the object."""
+
+    name = "pvl.lock_invariant"
+    traits = traits_def(HasParent(ClassOp))
+
+    def verify_(self) -> None:
+        parent = self.parent_op()
+        require_yield(self.body, RESOURCE, [parent.type] if isinstance(parent, ClassOp) else None)
+
+
+@irdl_op_definition
+class DefinitionOp(FormulaOp):
+    """The expression that defines a function or predicate."""
+
+    name = "pvl.definition"
+
+    def verify_(self) -> None:
+        parent = self.parent_op()
+        require_yield(self.body, parent.returns if isinstance(parent, CallableOp) else None)
+
+
+_FLAGS = ("static", "inline", "implicit")
+
+
+class CallableOp(SymbolOp, ContractedOp):
+    """
+    The region's arguments are `this` (in a class, unless static), the parameters, the `given`
+    parameters and, as places, the `yields` parameters.
+    """
+
+    result_type = opt_prop_def(DataType)
+    given_count = opt_prop_def(IntAttr)
+    static = opt_prop_def(UnitAttr)
+    inline = opt_prop_def(UnitAttr)
+    implicit = opt_prop_def(UnitAttr)
+    """Marks the constructor that a class has without declaring it."""
+
+    @property
+    def returns(self) -> Attribute | None:
+        return self.result_type
+
+    @property
+    def this(self) -> BlockArgument | None:
+        has_this = isinstance(self.parent_op(), ClassOp) and self.static is None
+        return self.block.args[0] if has_this else None
+
+    @property
+    def yields(self) -> Sequence[BlockArgument]:
+        return [arg for arg in self.block.args if isinstance(arg.type, PlaceType)]
+
+    @property
+    def given(self) -> Sequence[BlockArgument]:
+        if self.given_count is None:
+            return ()
+        end = len(self.block.args) - len(self.yields)
+        return self.block.args[end - self.given_count.data : end]
+
+    @property
+    def parameters(self) -> Sequence[BlockArgument]:
+        end = len(self.block.args) - len(self.yields) - len(self.given)
+        return self.block.args[0 if self.this is None else 1 : end]
+
+    @property
+    def formals(self) -> Sequence[BlockArgument]:
+        """The arguments that the operands of an invocation stand for."""
+        return self.block.args
+
+    @property
+    def definition(self) -> SSAValue | None:
+        last = self.block.last_op
+        return last.formula if isinstance(last, DefinitionOp) else None
+
+    @property
+    def is_abstract(self) -> bool:
+        return self.statements is None and self.definition is None
+
+    @classmethod
+    def parse(cls, parser: Parser) -> Self:
+        properties: dict[str, Attribute] = {}
+        while flag := parser.parse_optional_keyword_in(_FLAGS):
+            properties[flag] = UnitAttr()
+        properties["sym_name"] = parser.parse_symbol_name()
+        arguments = parse_arguments(parser)
+        if parser.parse_optional_keyword("given"):
+            given = parse_arguments(parser)
+            properties["given_count"] = IntAttr(len(given))
+            arguments += given
+        if parser.parse_optional_keyword("yields"):
+            arguments += parse_arguments(parser)
+        if parser.parse_optional_punctuation("->"):
+            properties["result_type"] = parser.parse_type()
+        region = parser.parse_region(arguments)
+        attributes = parser.parse_optional_attr_dict()
+        return cls.create(properties=properties, attributes=attributes, regions=[region])
+
+    def print(self, printer: Printer) -> None:
+        printer.print_string("".join(f" {flag}" for flag in _FLAGS if flag in self.properties))
+        printer.print_string(" ")
+        printer.print_symbol_name(self.sym_name)
+        ghosts = {"given": self.given, "yields": self.yields}
+        end = len(self.block.args) - sum(map(len, ghosts.values()))
+        print_arguments(printer, self.block.args[:end])
+        for keyword, arguments in ghosts.items():
+            if arguments:
+                printer.print_string(f" {keyword}")
+                print_arguments(printer, arguments)
+        if self.result_type is not None:
+            printer.print_string(" -> ")
+            printer.print_attribute(self.result_type)
+        printer.print_string(" ")
+        printer.print_region(self.content, print_entry_block_args=False, print_empty_block=False)
+        printer.print_op_attributes(self.attributes)
+
+    def verify_(self) -> None:
+        ContractedOp.verify_(self)
+        parent, types = self.parent_op(), list(self.block.arg_types)
+        if isinstance(parent, ClassOp) and self.static is None:
+            require(types[:1] == [parent.type], "its first argument must be `this`")
+            types.pop(0)
+        plain = types[: len(types) - len(self.yields)]
+        require(all(isinstance(t, DataType) for t in plain), "has a parameter that is not data")
+        given = self.given_count.data if self.given_count is not None else 0
+        require(0 <= given <= len(plain), "has more `given` parameters than parameters")
+        require(not self.yields or isinstance(self, MethodOp), "only a method can yield")
+        require(
+            self.result_type is None or isinstance(self, MethodOp | FunctionOp), "has no result"
+        )
+        require(
+            self.static is None or isinstance(self, MethodOp | FunctionOp | PredicateOp),
+            "cannot be static",
+        )
+        require(self.implicit is None or isinstance(self, ConstructorOp), "cannot be implicit")
+        require(self.inline is None or self.definition is not None, "has nothing to inline")
+
+
+@irdl_op_definition
+class FunctionOp(CallableOp):
+    """A pure function. It may read the heap as far as its precondition permits."""
+
+    name = "pvl.function"
+    traits = traits_def(HasParent(ModuleOp, ClassOp, AdtOp))
+
+    def verify_(self) -> None:
+        super().verify_()
+        require(self.result_type is not None, "needs a result type")
+        in_adt = isinstance(self.parent_op(), AdtOp)
+        require(not in_adt or self.block.is_empty, "in a data type has only a signature")
+
+
+@irdl_op_definition
+class PredicateOp(CallableOp):
+    """A named resource."""
+
+    name = "pvl.predicate"
+    traits = traits_def(HasParent(ModuleOp, ClassOp))
+
+    @property
+    def returns(self) -> Attribute:
+        return RESOURCE
+
+
+@irdl_op_definition
+class MethodOp(CallableOp):
+    name = "pvl.method"
+    traits = traits_def(HasParent(ModuleOp, ClassOp))
+
+
+@irdl_op_definition
+class ConstructorOp(CallableOp):
+    """It starts with full permission to each field of `this`."""
+
+    name = "pvl.constructor"
+    traits = traits_def(HasParent(ClassOp))
+
+    @property
+    def formals(self) -> Sequence[BlockArgument]:
+        return self.block.args[1:]
+
+
+@irdl_op_definition
+class RunOp(CallableOp):
+    """What an object does when it is forked."""
+
+    name = "pvl.run"
+    traits = traits_def(HasParent(ClassOp))
+
+    def verify_(self) -> None:
+        super().verify_()
+        require(len(self.block.args) == 1, "takes only `this`")

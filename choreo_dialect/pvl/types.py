@@ -1,0 +1,183 @@
+"""The types of the `pvl` dialect, and how they relate."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from xdsl.dialects.builtin import SymbolRefAttr
+from xdsl.ir import Attribute, ParametrizedAttribute, TypeAttribute
+from xdsl.irdl import irdl_attr_definition
+
+from choreo_dialect.names import name_of_symbol
+
+
+class ValueType(ParametrizedAttribute, TypeAttribute):
+    """The type of an expression."""
+
+
+class DataType(ValueType):
+    """The type of what a variable can hold."""
+
+
+class NumberType(DataType):
+    """`int`, or one of the rational types."""
+
+
+@irdl_attr_definition
+class IntType(NumberType):
+    """An unbounded integer."""
+
+    name = "pvl.int"
+
+
+@irdl_attr_definition
+class RationalType(NumberType):
+    name = "pvl.rational"
+
+
+@irdl_attr_definition
+class FracType(NumberType):
+    """A rational in (0, 1]."""
+
+    name = "pvl.frac"
+
+
+@irdl_attr_definition
+class ZFracType(NumberType):
+    """A rational in [0, 1]."""
+
+    name = "pvl.zfrac"
+
+
+@irdl_attr_definition
+class BoolType(DataType):
+    name = "pvl.bool"
+
+
+@irdl_attr_definition
+class ResourceType(ValueType):
+    """A formula that may hold permissions. Every boolean is one."""
+
+    name = "pvl.resource"
+
+
+@irdl_attr_definition
+class NullType(ValueType):
+    name = "pvl.null"
+
+
+@irdl_attr_definition
+class SeqType(DataType):
+    """An immutable sequence."""
+
+    name = "pvl.seq"
+    KEYWORD: ClassVar[str] = "seq"
+    element: DataType
+
+
+@irdl_attr_definition
+class SetType(DataType):
+    """An immutable, finite set."""
+
+    name = "pvl.set"
+    KEYWORD: ClassVar[str] = "set"
+    element: DataType
+
+
+@irdl_attr_definition
+class ArrayType(DataType):
+    """A reference to an array, or null."""
+
+    name = "pvl.array"
+    element: DataType
+
+
+@irdl_attr_definition
+class RefType(DataType):
+    """A reference to an object of a class, or null."""
+
+    name = "pvl.ref"
+    symbol: SymbolRefAttr
+
+
+@irdl_attr_definition
+class AdtType(DataType):
+    """A value of an axiomatic data type."""
+
+    name = "pvl.adt"
+    symbol: SymbolRefAttr
+
+
+@irdl_attr_definition
+class PlaceType(ParametrizedAttribute, TypeAttribute):
+    """Something that can be read and written: a variable, a field or an array cell."""
+
+    name = "pvl.place"
+    element: DataType
+
+
+@irdl_attr_definition
+class LabelType(ParametrizedAttribute, TypeAttribute):
+    """An earlier state of the heap."""
+
+    name = "pvl.label"
+
+
+INT = IntType()
+RATIONAL = RationalType()
+FRAC = FracType()
+ZFRAC = ZFracType()
+BOOL = BoolType()
+RESOURCE = ResourceType()
+NULL = NullType()
+LABEL = LabelType()
+
+
+def is_rational(type: Attribute) -> bool:
+    return isinstance(type, NumberType) and not isinstance(type, IntType)
+
+
+def is_reference(type: Attribute) -> bool:
+    return isinstance(type, RefType | ArrayType | NullType)
+
+
+def assignable(source: Attribute, target: Attribute) -> bool:
+    """Whether a value of type `source` may stand where `target` is wanted."""
+    if source is target or source == target:
+        return True
+    if isinstance(target, ResourceType):
+        return isinstance(source, BoolType)
+    if isinstance(source, NullType):
+        return is_reference(target)
+    return is_rational(target) and isinstance(source, NumberType)
+
+
+def common_type(left: Attribute, right: Attribute) -> Attribute | None:
+    """The least type that holds both."""
+    if left == right:
+        return left
+    if isinstance(left, NumberType) and isinstance(right, NumberType):
+        return RATIONAL
+    if assignable(left, right):
+        return right
+    return left if assignable(right, left) else None
+
+
+def element_of(type: Attribute) -> DataType:
+    assert isinstance(type, SeqType | SetType | ArrayType | PlaceType), type
+    return type.element
+
+
+def spell(type: Attribute) -> str:
+    """A type as a user would write it, for messages."""
+    match type:
+        case BoolType():
+            return "boolean"
+        case SeqType() | SetType():
+            return f"{type.KEYWORD}<{spell(type.element)}>"
+        case ArrayType():
+            return f"{spell(type.element)}[]"
+        case RefType() | AdtType():
+            return name_of_symbol(type.symbol.root_reference.data)
+        case _:
+            return type.name.removeprefix("pvl.")

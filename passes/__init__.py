@@ -1,0 +1,1 @@
+"""The passes: both projections, and those that prepare for them."""

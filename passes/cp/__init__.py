@@ -1,0 +1,78 @@
+"""The choreographic projection: one sequential program whose proof covers the protocol."""
+
+from dataclasses import dataclass
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+
+from choreo_dialect import chor
+from choreo_dialect.checks import check
+from choreo_dialect.ir.builder import localize
+from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.cp.confinement import confine
+from choreo_passes.cp.construction import construct
+from choreo_passes.cp.control_flow import CpIf, CpWhile
+from choreo_passes.cp.expressions import (
+    CpChor,
+    CpExpr,
+    CpExprIndex,
+    CpExprMember,
+    CpExprRange,
+    CpExprSkip,
+)
+from choreo_passes.cp.ranges import CpAssignRange, CpCommRange, CpMethodCallRange
+from choreo_passes.cp.statements import CpAssign, CpComm, CpMethodCall
+from choreo_passes.inline_methods import choreographies, flatten
+from choreo_passes.participants import find_participants
+from choreo_passes.rules import apply_rules
+
+_STATEMENTS = (CpAssign, CpMethodCall, CpComm, CpAssignRange, CpMethodCallRange, CpCommRange)
+_EXPRESSIONS = (CpExprSkip, CpExprIndex, CpExprMember, CpExpr, CpExprRange, CpChor)
+
+
+def _project(op: chor.ChoreographyOp, symbols: Symbols, unanimity: bool) -> None:
+    flatten(op, symbols)
+    localize(op.block)
+    # Control flow goes first, while the targets that say who takes part are still there.
+    participants = find_participants(op.run.body, [sort.value for sort in op.sorts])
+    apply_rules(op.run, [rule(symbols, participants, unanimity) for rule in (CpIf, CpWhile)])
+    apply_rules(op.run, [rule(symbols) for rule in (*_STATEMENTS, *_EXPRESSIONS)])
+    construct(op, symbols)
+
+
+@dataclass(frozen=True)
+class CpRulesPass(ModulePass):
+    """The report's rules alone. They leave `chor.confined` for `cp-confine`."""
+
+    name = "cp-rules"
+    unanimity: bool = True
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        symbols = check(op)
+        for choreography in choreographies(op):
+            _project(choreography, symbols, self.unanimity)
+
+
+@dataclass(frozen=True)
+class CpConfinePass(ModulePass):
+    """Encodes `chor.confined` in plain PVL or, without confinement, just removes it."""
+
+    name = "cp-confine"
+    confinement: bool = True
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        confine(op, check(op), self.confinement)
+
+
+@dataclass(frozen=True)
+class CpProjectPass(ModulePass):
+    """`cp-rules`, then `cp-confine`. Only `pvl` is left."""
+
+    name = "cp-project"
+    unanimity: bool = True
+    confinement: bool = True
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        CpRulesPass(self.unanimity).apply(ctx, op)
+        confine(op, Symbols(op), self.confinement)

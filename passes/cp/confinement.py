@@ -1,0 +1,362 @@
+"""
+Encodes `chor.confined` in plain PVL, with the markers of `ownership`.
+
+A function or method touches only what its precondition grants. So it is confined, with all
+that it calls, by a twin whose contract carries markers. Its body is proved once, as written.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
+
+from xdsl.dialects.builtin import ModuleOp, StringAttr
+from xdsl.ir import Attribute, Operation, SSAValue
+from xdsl.rewriter import InsertPoint, Rewriter
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.diagnostics import error
+from choreo_dialect.emit.layout import flat
+from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
+from choreo_dialect.ir.arrays import fresh_array
+from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thunk
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import conjuncts, effects_of, predicate_instance, tree, walk
+from choreo_dialect.names import identifier
+from choreo_passes.contracts import endpoint_of, inside_callee
+from choreo_passes.cp.ownership import Ownership, Subject
+from choreo_passes.rules import Rule, apply_rules
+
+
+def confine(module: ModuleOp, symbols: Symbols, enabled: bool) -> None:
+    ownership = Ownership(symbols)
+    rule = Confine(symbols, ownership, ExpressionPrinter(symbols)) if enabled else Release(symbols)
+    apply_rules(module, [rule])
+    Rewriter.insert_op(list(ownership.declarations.values()), InsertPoint.at_end(module.body.block))
+
+
+class Release(Rule[chor.ConfinedOp | chor.GlobalOp]):
+    """Without confinement, confined code is just code."""
+
+    KIND = chor.ConfinedOp | chor.GlobalOp
+
+    def rewrite(self, op: chor.ConfinedOp | chor.GlobalOp, b: Builder) -> SSAValue | None:
+        return b.inline(op.body) if op.results else b.take(op.body.block)
+
+
+@dataclass
+class Confine(Rule[chor.ConfinedOp]):
+    KIND = chor.ConfinedOp
+    ownership: Ownership
+    printer: ExpressionPrinter
+
+    def rewrite(self, op: chor.ConfinedOp, b: Builder) -> SSAValue | None:
+        return _Confiner(b, self.ownership, printer=self.printer).confined(op)
+
+
+class _Mode(Enum):
+    CHECKED = auto()
+    """Permissions get their markers, and reads are checked."""
+    PAIRED = auto()
+    """Permissions get their markers. For a contract, which reads only what it holds itself."""
+    MARKERS = auto()
+    """Permissions are replaced by their markers."""
+
+
+@dataclass(frozen=True)
+class _Owner:
+    build: Thunk
+    type: Attribute
+    title: StringAttr | None = None
+
+
+class _Confiner(Copier):
+    def __init__(
+        self,
+        b: Builder,
+        ownership: Ownership,
+        names: Substitution | None = None,
+        owner: SSAValue | None = None,
+        mode: _Mode = _Mode.CHECKED,
+        printer: ExpressionPrinter | None = None,
+    ) -> None:
+        super().__init__(b, names)
+        self.ownership = ownership
+        self.symbols = ownership.symbols
+        self.owner = owner and _Owner(lambda: owner, owner.type)
+        self.mode = mode
+        self.printer = printer
+
+    def under(self, owner: _Owner | None, op: chor.ConfinedOp | chor.GlobalOp) -> SSAValue | None:
+        outer, self.owner = self.owner, owner
+        try:
+            return self.value(pvl.yielded(op.body)) if op.results else self.statements(op.body.block)
+        finally:
+            self.owner = outer
+
+    def confined(self, op: chor.ConfinedOp) -> SSAValue | None:
+        title = StringAttr(flat(self.printer.target(op))) if self.printer else None
+        build = partial(endpoint_of, self.b, op, self.substitution)
+        return self.under(_Owner(build, sorts.member_type(op.sort), title), op)
+
+    def tagged(self, op: Operation) -> Operation:
+        if self.owner is not None and self.owner.title is not None:
+            op.attributes[OWNER] = self.owner.title
+        return op
+
+    def invoke(self, callee: pvl.CallableOp, op: Operation) -> Operation:
+        """A generated declaration, on the owner and the operands of `op`."""
+        assert self.owner is not None
+        return self.tagged(self.b.invoke(callee, [self.owner.build(), *self.values(op.operands)]))
+
+    def marker(self, op: Operation) -> SSAValue:
+        assert self.owner is not None
+        return self.invoke(self.ownership.marker(self.owner.type, op), op).results[0]
+
+    # Expressions
+
+    def expression(self, op: pvl.Expression) -> SSAValue:
+        if isinstance(op, chor.ConfinedOp | chor.GlobalOp):
+            value = self.confined(op) if isinstance(op, chor.ConfinedOp) else self.under(None, op)
+            assert value is not None
+            return value
+        if self.owner is not None and isinstance(op, pvl.AndOp) and op.result.type == pvl.RESOURCE:
+            with self.b.at(op.location):
+                return self.b.all([partial(self.value, part) for part in conjuncts(op.result)])
+        if self.owner is None or not self.is_affected(op):
+            return super().expression(op)
+        with self.b.at(op.location):
+            return self.affected(op, self.owner.type)
+
+    def is_affected(self, op: Operation) -> bool:
+        if isinstance(op, pvl.TriggerOp):
+            return op.result.type == pvl.RESOURCE
+        if op.results and op.results[0].type == pvl.RESOURCE:
+            return self.symbols.touches_heap(op)
+        checks = self.mode is _Mode.CHECKED
+        return checks and (self.symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp))
+
+    def affected(self, op: pvl.Expression, owner: Attribute) -> SSAValue:
+        if isinstance(op, pvl.TriggerOp):
+            return self.resource(op.value.owner, op) if self.is_leaf(op.value) else self.value(op.value)
+        if isinstance(op, pvl.ReadOp):
+            assert isinstance(place := op.place.owner, pvl.HeapPlaceOp)
+            return self.invoke(self.ownership.reader(owner, place), place).results[0]
+        if isinstance(op, pvl.UnfoldingOp):
+            return self.unfolding(op, owner)
+        if isinstance(op, pvl.ApplyOp) and (definition := self.symbols.inlined(op)):
+            if self.mode is _Mode.MARKERS:
+                return inside_callee(self, self.symbols, op, lambda: self.value(definition))
+            return self.invoke(self.inline_twin(op, definition, owner), op).results[0]
+        if op.results[0].type == pvl.RESOURCE:
+            return self.resource(op, op)
+        return self.call(op, owner).results[0]
+
+    def is_leaf(self, value: SSAValue) -> bool:
+        return isinstance(value.owner, pvl.PermOp)
+
+    def resource(self, op: object, written: pvl.Expression) -> SSAValue:
+        """A permission, predicate instance or token, beside as much of its marker."""
+        assert isinstance(op, pvl.Expression)
+        b = self.b
+
+        def marker() -> SSAValue:
+            if not isinstance(op, pvl.PermOp):
+                return self.marker(op)
+            assert isinstance(place := op.place.owner, pvl.HeapPlaceOp)
+            if pvl.constant_of(op.amount) == 1:
+                return self.marker(place)
+            return b.scale(self.value(op.amount), self.marker(place))
+
+        if self.mode is _Mode.MARKERS:
+            return marker()
+        real = self.tagged(self.operation(op)).results[0]
+        if written is not op:
+            real = b.value(pvl.TriggerOp, pvl.RESOURCE, [real])
+        return b.and_(real, marker)
+
+    def unfolding(self, op: pvl.UnfoldingOp, owner: Attribute) -> SSAValue:
+        b, instance = self.b, predicate_instance(op.predicate)
+        assert instance is not None
+        if self.symbols.inlined(instance) is not None:
+            return self.value(pvl.yielded(op.body))
+        self.define_marker(instance, owner)
+
+        def unfold(build: Thunk, body: Thunk) -> SSAValue:
+            def scaled(value: SSAValue) -> SSAValue:
+                scale = value.owner
+                if isinstance(scale, pvl.ScaleOp):
+                    return b.scale(self.value(scale.amount), scaled(scale.resource))
+                return build()
+
+            predicate = scaled(op.predicate)
+            return b.value(pvl.UnfoldingOp, op.result.type, [predicate], [b.region(body)])
+
+        return unfold(
+            lambda: self.tagged(self.operation(instance)).results[0],
+            lambda: unfold(lambda: self.marker(instance), lambda: self.value(pvl.yielded(op.body))),
+        )
+
+    def define_marker(self, instance: pvl.ApplyOp, owner: Attribute) -> None:
+        """Who owns a predicate owns its locations, as far as they can be named without the heap."""
+        marker, predicate = self.ownership.marker(owner, instance), self.symbols.callee(instance)
+        if marker.is_abstract:
+            assert predicate.definition is not None
+            b = Builder(predicate.location)
+            confiner = self.within(b, marker, predicate, _Mode.MARKERS)
+            nameable = [c for c in conjuncts(predicate.definition) if not self.reads_values(c)]
+            with b.into(marker.block):
+                b.formula(pvl.DefinitionOp, lambda: b.all([partial(confiner.value, c) for c in nameable]))
+
+    def reads_values(self, value: SSAValue) -> bool:
+        for op in tree(value):
+            if (definition := self.symbols.inlined(op)) is not None:
+                if self.reads_values(definition):
+                    return True
+            elif op.results[0].type != pvl.RESOURCE and self.symbols.touches_heap(op):
+                return True
+        return False
+
+    # Statements
+
+    def statement(self, op: Operation) -> None:
+        if isinstance(op, chor.ConfinedOp):
+            self.confined(op)
+        elif self.owner is None:
+            super().statement(op)
+        elif isinstance(op, pvl.WriteOp) and isinstance(op.place.owner, pvl.HeapPlaceOp):
+            with self.b.at(op.location):
+                self.write(op, op.place.owner)
+        elif isinstance(op, pvl.CallOp | pvl.NewOp | pvl.NewArrayOp):
+            with self.b.at(op.location):
+                self.call(op, self.owner.type)
+        elif isinstance(op, pvl.SyncOp | pvl.FoldOp | pvl.UnfoldOp):
+            raise error("unsupported", op, f"not supported: {op.name} directly in confined code")
+        else:
+            super().statement(op)
+
+    def write(self, op: pvl.WriteOp, place: pvl.HeapPlaceOp) -> None:
+        b = self.b
+        if any(effects_of(value) & pvl.MUTATES for value in op.operands):
+            # A call may move permissions, so the check comes after it.
+            for value in (*place.operands, op.value):
+                if self.symbols.reads_heap(value):
+                    variable = b.var("value", value.type, self.value(value))
+                    self.substitution[value] = partial(b.read, variable)
+        if isinstance(place, pvl.CellOp):
+            b.formula(pvl.AssertOp, lambda: self.tagged_perm(place))
+        b.formula(pvl.AssertOp, lambda: self.marker(place), blame="write")
+        self.tagged(self.operation(op))
+
+    def tagged_perm(self, place: pvl.HeapPlaceOp) -> SSAValue:
+        """Asking for the real permission first tells an index out of bounds from a foreign cell."""
+        permission = self.b.perm(self.value(place.result))
+        self.tagged(self.b.ops[-1])
+        return permission
+
+    # Twins of the user's declarations
+
+    def within(
+        self, b: Builder, twin: pvl.CallableOp, original: pvl.CallableOp, mode: _Mode
+    ) -> _Confiner:
+        owner, *arguments = twin.block.args
+        return _Confiner(b, self.ownership, dict(zip(original.formals, arguments, strict=True)), owner, mode)
+
+    def inline_twin(self, op: pvl.ApplyOp, definition: SSAValue, owner: Attribute) -> pvl.CallableOp:
+        callee, mode = self.symbols.callee(op), self.mode
+
+        def fill(b: Builder, twin: pvl.CallableOp) -> None:
+            b.formula(pvl.DefinitionOp, lambda: self.within(b, twin, callee, mode).value(definition))
+
+        template = "{}_at" if mode is _Mode.CHECKED else "{}_of"
+        subject = self.ownership.subject(op)
+        return self.ownership.declare(template, type(callee), owner, subject, fill, **_signature(callee))
+
+    def call(self, op: pvl.Expression, owner: Attribute) -> Operation:
+        if isinstance(op, pvl.NewArrayOp):
+            return self.invoke(self.array_twin(op, owner), op)
+        assert isinstance(op, pvl.InvocationOp)
+        callee = self.symbols.callee(op)
+        if not any(self.symbols.reads_heap(c.formula) for c in callee.clauses) and not self.locks(callee):
+            return self.operation(op)
+        properties, template = _signature(callee), "{}_at"
+        if isinstance(op, pvl.NewOp):
+            properties["result_type"], template = op.result.type, "new_{}_at"
+        kind = pvl.FunctionOp if isinstance(op, pvl.ApplyOp) else pvl.MethodOp
+        fill, subject = partial(self.contract_of, callee), self.ownership.subject(op)
+        return self.invoke(self.ownership.declare(template, kind, owner, subject, fill, **properties), op)
+
+    def locks(self, callee: pvl.CallableOp) -> Operation | None:
+        """Where a callee can take permissions from a lock. Those have no owner."""
+        if callee not in self.ownership.locks:
+            self.ownership.locks[callee] = next(
+                (
+                    op
+                    for reached in self.symbols.reachable([callee])
+                    for op in walk(reached)
+                    if isinstance(op, pvl.LockOp | pvl.WaitOp)
+                    if self.symbols.class_of(op.subject.type).lock_invariants
+                ),
+                None,
+            )
+        return self.ownership.locks[callee]
+
+    def contract_of(self, callee: pvl.CallableOp, b: Builder, twin: pvl.CallableOp) -> None:
+        confiner = self.within(b, twin, callee, _Mode.PAIRED)
+        if (lock := self.locks(callee)) is not None:
+            with b.at(lock.location):
+                b.formula(pvl.RequiresOp, lambda: b.boolean(False), blame="shared-lock")
+        if isinstance(callee, pvl.ConstructorOp):
+            b.formula(pvl.EnsuresOp, b.non_null, ("result", callee.block.args[0].type))
+        elif callee.this is not None:
+            b.formula(pvl.RequiresOp, lambda: b.non_null(twin.block.args[1]), blame="null")
+        is_function = isinstance(callee, pvl.FunctionOp)
+        for clause in callee.preconditions if is_function else callee.clauses:
+            if isinstance(callee, pvl.ConstructorOp):
+                self.constructor_clause(confiner, callee, clause)
+            else:
+                is_everywhere = isinstance(clause, pvl.ContextEverywhereOp)
+                confiner.operation(clause, pvl.ContextOp if is_everywhere else None)
+        if is_function:
+            b.formula(pvl.DefinitionOp, lambda: b.apply(callee, *twin.block.args[1:]))
+
+    def constructor_clause(
+        self, confiner: _Confiner, constructor: pvl.CallableOp, clause: pvl.ClauseOp
+    ) -> None:
+        b, this = confiner.b, constructor.block.args[0]
+
+        def about(result: SSAValue) -> SSAValue:
+            confiner.substitution[this] = result
+            return confiner.value(clause.formula)
+
+        with b.at(clause.location):
+            if clause.BEFORE:
+                b.formula(pvl.RequiresOp, lambda: confiner.value(clause.formula))
+            if clause.AFTER:
+                b.formula(pvl.EnsuresOp, about, ("result", this.type))
+
+    def array_twin(self, op: pvl.NewArrayOp, owner: Attribute) -> pvl.CallableOp:
+        type, count = op.result.type, len(op.sizes)
+
+        def fill(b: Builder, twin: pvl.CallableOp) -> None:
+            who, *sizes = twin.block.args
+            for size in sizes:
+                b.formula(pvl.RequiresOp, lambda: b.le(b.integer(0), size), blame="out-of-bounds")
+
+            def fresh(result: SSAValue) -> SSAValue:
+                plain = b.region(lambda: fresh_array(b, lambda: result, sizes))
+                owned = _Confiner(b, self.ownership, {}, who, _Mode.PAIRED).value(pvl.yielded(plain))
+                plain.erase()
+                return owned
+
+            b.formula(pvl.EnsuresOp, fresh, ("result", type))
+
+        name = identifier(pvl.spell(type.element)) + "_array"
+        subject = Subject((type, count), name, "`new`", [("size", pvl.INT)] * count, op)
+        return self.ownership.declare("new_{}_at", pvl.MethodOp, owner, subject, fill, result_type=type)
+
+
+def _signature(callee: pvl.CallableOp) -> dict[str, Attribute]:
+    kept = ("result_type", "given_count", "inline")
+    return {name: value for name, value in callee.properties.items() if name in kept}

@@ -1,0 +1,146 @@
+"""The CP rules for endpoint expressions."""
+
+from xdsl.ir import Operation, SSAValue
+
+from choreo_dialect import chor, pvl
+from choreo_dialect.ir.builder import Builder, Copier, Thunk
+from choreo_dialect.ir.trees import ancestors, expression_of, same
+from choreo_dialect.names import name_of
+from choreo_passes.cp.targets import confined, exists
+from choreo_passes.rules import Rule
+
+
+def _owner(op: Operation) -> chor.ConfinedOp | None:
+    """The endpoint that `op` is confined to."""
+    nearest = next((o for o in ancestors(op) if isinstance(o, chor.ConfinedOp | chor.GlobalOp)), None)
+    return nearest if isinstance(nearest, chor.ConfinedOp) else None
+
+
+def _own_index(op: Operation) -> SSAValue:
+    owner = _owner(op)
+    assert owner is not None and owner.index is not None
+    return owner.index
+
+
+def _names_its_member(op: chor.ExprOp) -> bool:
+    """Whether the body always evaluates `F[index]`, which shows that the member exists."""
+    index, stack = op.binder if op.is_range else op.index, [pvl.yielded(op.body)]
+    while stack and index is not None:
+        if (part := expression_of(stack.pop())) is not None:
+            if isinstance(part, pvl.IndexOp) and part.lhs is op.sort and same(part.rhs, index):
+                return True
+            stack += part.operands
+    return index is None
+
+
+def _is_conjunct(op: Operation) -> bool:
+    """Inside `\\chor` an endpoint expression may stand where `false` would help the proof."""
+    while (user := op.results[0].get_user_of_unique_use()) is not None:
+        in_region = isinstance(user, pvl.YieldOp)
+        parent = user.parent_op() if in_region else user
+        if isinstance(parent, pvl.FormulaOp):
+            return True
+        if not (isinstance(parent, pvl.AndOp) or (in_region and isinstance(parent, pvl.ImpliesOp))):
+            break
+        op = parent
+    return False
+
+
+def _in_bounds_and(b: Builder, op: chor.ExprOp, formula: Thunk) -> SSAValue:
+    """A formula about members that do not exist is false, not empty."""
+    if _names_its_member(op) or not _is_conjunct(op):
+        return formula()
+    return b.all([lambda: exists(b, op.sort, op.indices), formula])
+
+
+class CpExpr(Rule[chor.ExprOp]):
+    """`(\\endpoint r; E)` becomes `E`, confined to `r`."""
+
+    KIND = chor.ExprOp
+
+    def applies(self, op: chor.ExprOp) -> bool:
+        return not op.is_range and _owner(op) is None
+
+    def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
+        return _in_bounds_and(b, op, lambda: confined(b, op.sort, op.index, lambda: b.inline(op.body)))
+
+
+class CpExprRange(Rule[chor.ExprOp]):
+    """
+    `(\\endpoint F[i := a .. b]; E)` becomes `(\\forall int i = a .. b; E)`, with `E` confined to
+    `F[i]`. For a resource it is `\\forall*`. Extra binders join the same quantifier.
+    """
+
+    KIND = chor.ExprOp
+
+    def applies(self, op: chor.ExprOp) -> bool:
+        return op.is_range and _owner(op) is None
+
+    def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
+        body, binders = pvl.yielded(op.body), [op.binder]
+        if isinstance(inner := body.owner, pvl.ForallOp):
+            body, binders = pvl.yielded(inner.body), [*binders, *inner.body.block.args]
+
+        def member(*arguments: SSAValue) -> SSAValue:
+            i, copier = arguments[0], Copier(b, dict(zip(binders, arguments, strict=True)))
+            return b.implies(
+                b.in_range(i, *op.indices),
+                lambda: confined(b, op.sort, i, lambda: copier.value(body)),
+            )
+
+        named = [(name_of(binder), binder.type) for binder in binders]
+        return _in_bounds_and(b, op, lambda: b.quantifier(pvl.ForallOp, member, *named))
+
+
+class CpExprSkip(Rule[chor.ExprOp]):
+    """Confined to `r`, `(\\endpoint α; E)` becomes `true` if `α` is of another sort."""
+
+    KIND = chor.ExprOp
+
+    def applies(self, op: chor.ExprOp) -> bool:
+        return (owner := _owner(op)) is not None and owner.sort is not op.sort
+
+    def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
+        return b.boolean(True)
+
+
+class CpExprIndex(Rule[chor.ExprOp]):
+    """Confined to `F[i]`, `(\\endpoint F[j := a .. b]; E)` becomes `a <= i && i < b ==> E(i)`."""
+
+    KIND = chor.ExprOp
+
+    def applies(self, op: chor.ExprOp) -> bool:
+        return op.is_range and (owner := _owner(op)) is not None and owner.sort is op.sort
+
+    def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
+        i, (lo, hi) = _own_index(op), op.indices
+        return b.implies(b.between(lo, i, hi), lambda: b.copy(pvl.yielded(op.body), {op.binder: i}))
+
+
+class CpExprMember(Rule[chor.ExprOp]):
+    """
+    Confined to `F[i]`, `(\\endpoint F[k]; E)` becomes `i == k ==> E`. Confined to `e`,
+    `(\\endpoint e; E)` becomes `E`. The report lacks this rule.
+    """
+
+    KIND = chor.ExprOp
+
+    def applies(self, op: chor.ExprOp) -> bool:
+        return not op.is_range and (owner := _owner(op)) is not None and owner.sort is op.sort
+
+    def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
+        if op.index is None:
+            return b.inline(op.body)
+        return b.implies(b.eq(b.copy(_own_index(op)), b.copy(op.index)), lambda: b.inline(op.body))
+
+
+class CpChor(Rule[chor.GlobalOp]):
+    """`(\\chor E)` becomes `E`. Inside confined code it stays, to lift the confinement."""
+
+    KIND = chor.GlobalOp
+
+    def applies(self, op: chor.GlobalOp) -> bool:
+        return _owner(op) is None
+
+    def rewrite(self, op: chor.GlobalOp, b: Builder) -> SSAValue:
+        return b.inline(op.body)

@@ -1,0 +1,152 @@
+"""The CP rules for statements on a range of endpoints."""
+
+from collections.abc import Sequence
+
+from xdsl.ir import SSAValue
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.ir.builder import Builder
+from choreo_dialect.ir.trees import same, values_in
+from choreo_dialect.names import name_of
+from choreo_passes.contracts import channel_invariant
+from choreo_passes.cp.simultaneous import Simultaneous
+from choreo_passes.cp.targets import assert_exists
+from choreo_passes.index_maps import IndexMap
+from choreo_passes.rules import Rule
+
+
+class CpMethodCallRange(Rule[chor.AtOp]):
+    """
+    `F[i := a .. b]: o.m(args);` becomes
+    `par (int i = a .. b) requires pre(m); ensures post(m); { o.m(args); }`, confined to `F[i]`.
+    """
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return op.is_range and isinstance(op.action, pvl.CallOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        assert isinstance(call := op.action, pvl.CallOp)
+        assert_exists(b, op, op.indices)
+        Simultaneous(b, self.symbols, op.binder, *op.indices).call(op, call)
+
+
+class CpAssignRange(Rule[chor.AtOp]):
+    """`F[i := a .. b]: l := v;` records each `v`, then writes each `l` in a `par` block."""
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return op.is_range and isinstance(op.action, pvl.WriteOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        place, value = op.action.operands
+        members = Simultaneous(b, self.symbols, op.binder, *op.indices)
+        assert_exists(b, op, op.indices)
+        members.evaluate(op, place, "places")
+        members.evaluate(op, value, "assigned")
+        members.write(op, place, value)
+
+
+class CpCommRange(Rule[chor.CommunicateOp]):
+    """
+    `communicate F[i := a .. b]: m -> G[d(i)]: l;` asserts that `d` is injective, records each
+    `m`, moves each invariant from sender to receiver, and writes each `l` in a `par` block.
+    A scatter and a gather are the same, with one side fixed.
+    """
+
+    KIND = chor.CommunicateOp
+
+    def applies(self, op: chor.CommunicateOp) -> bool:
+        return op.shape != "single"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        members = Simultaneous(b, self.symbols, op.binder, *op.bounds)
+        for side in (op.sender, op.receiver):
+            _assert_side_exists(b, members, op, side)
+        if op.shape == "map" and (d := IndexMap(op)).expression is not op.binder:
+            _assert_injective(b, members, [d.expression])
+        members.evaluate(op.sender, op.message, "sent")
+
+        def invariant(side: sorts.SideOp, i: SSAValue) -> SSAValue:
+            def formula() -> SSAValue:
+                return channel_invariant(b, op, lambda: members.at(i, op.message), {op.binder: i})
+
+            return members.by(side, i, formula)
+
+        if op.invariant is not None:
+            b.formula(
+                pvl.ExhaleOp,
+                lambda: members.each(lambda i: invariant(op.sender, i)),
+                blame="channel-invariant",
+            )
+            b.formula(pvl.InhaleOp, lambda: members.each(lambda i: invariant(op.receiver, i)))
+        members.evaluate(op.receiver, op.destination, "places")
+        if op.shape == "gather":
+            assert isinstance(place := op.destination.owner, pvl.HeapPlaceOp)
+            _assert_injective(b, members, place.operands)
+        members.write(op.receiver, op.destination, op.message)
+        if op.shape == "map":
+            _restate_by_receiver(b, members, op)
+
+
+def _assert_side_exists(
+    b: Builder, members: Simultaneous, op: chor.CommunicateOp, side: sorts.SideOp
+) -> None:
+    index = side.index
+    if index is None or not op.varies(side):
+        assert_exists(b, side, side.indices)
+    elif index is op.binder:
+        assert_exists(b, side, op.bounds)
+    else:
+        with b.at(side.location):
+            b.formula(
+                pvl.AssertOp,
+                lambda: members.each(lambda i: b.in_bounds(lambda: members.at(i, index), side.sort)),
+                blame="out-of-bounds",
+            )
+
+
+def _assert_injective(b: Builder, members: Simultaneous, keys: Sequence[SSAValue]) -> None:
+    def pair(i: SSAValue, j: SSAValue) -> SSAValue:
+        def agree() -> SSAValue:
+            return b.all([lambda k=k: b.eq(members.at(i, k), members.at(j, k)) for k in keys])
+
+        def both() -> SSAValue:
+            return b.implies(agree(), lambda: b.eq(i, j))
+
+        lo, hi = members.lo, members.hi
+        return b.implies(b.in_range(i, lo, hi), lambda: b.implies(b.in_range(j, lo, hi), both))
+
+    binders = [(name_of(members.binder), pvl.INT), ("j", pvl.INT)]
+    b.formula(pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective")
+
+
+def _restate_by_receiver(b: Builder, members: Simultaneous, op: chor.CommunicateOp) -> None:
+    """A prover cannot invert `d` by itself, so say what each receiver now holds."""
+    d, family = IndexMap(op), op.receiver.sort
+    if d.is_bijective or not d.is_linear:
+        return
+    receivers = [
+        value
+        for value in values_in(op.destination)
+        if isinstance(inner := value.owner, pvl.IndexOp)
+        if inner.lhs is family and same(inner.rhs, d.expression)
+    ]
+
+    def received(k: SSAValue) -> SSAValue:
+        def holds() -> SSAValue:
+            def of_sender(i: SSAValue) -> SSAValue:
+                names = {**members.names(i), **dict.fromkeys(receivers, lambda: b.index(family, k))}
+                return b.eq(b.read(b.copy(op.destination, names)), members.at(i, op.message))
+
+            sender = d.candidate(b, lambda: k)
+            return b.value(pvl.LetOp, pvl.BOOL, [sender], [b.region(of_sender, ("source", pvl.INT))])
+
+        return b.implies(d.receives(b, lambda: k), holds)
+
+    b.formula(
+        pvl.AssertOp,
+        lambda: b.forall("k", lambda: b.integer(0), lambda: b.size(family), received),
+    )

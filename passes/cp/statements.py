@@ -1,0 +1,72 @@
+"""The CP rules for statements of a single endpoint, and for a single message."""
+
+from xdsl.ir import SSAValue
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.ir.builder import Builder
+from choreo_passes.contracts import channel_invariant
+from choreo_passes.cp.targets import assert_exists, confined, confined_steps
+from choreo_passes.rules import Rule
+
+
+def _confine_step(op: chor.AtOp, b: Builder) -> None:
+    assert_exists(b, op, op.indices)
+    confined_steps(b, op.sort, op.index, lambda: b.take(op.body.block))
+
+
+class CpAssign(Rule[chor.AtOp]):
+    """`r: l := v;` becomes `l = v;`, confined to `r`."""
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return not op.is_range and isinstance(op.action, pvl.WriteOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        _confine_step(op, b)
+
+
+class CpMethodCall(Rule[chor.AtOp]):
+    """`r: o.m(args);` becomes `o.m(args);`, confined to `r`."""
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return not op.is_range and isinstance(op.action, pvl.CallOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        _confine_step(op, b)
+
+
+class CpComm(Rule[chor.CommunicateOp]):
+    """
+    `communicate r: m -> p: l;` becomes `T msg = m; exhale I; inhale I; l = msg;`, with the first
+    two confined to `r` and the last two to `p`.
+    """
+
+    KIND = chor.CommunicateOp
+
+    def applies(self, op: chor.CommunicateOp) -> bool:
+        return op.shape == "single"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        r, p = op.sender, op.receiver
+        for side in (r, p):
+            assert_exists(b, side, side.indices)
+        if r.sort is p.sort and r.index is None:
+            b.formula(pvl.AssertOp, lambda: b.ne(r.sort, p.sort), blame="self-send")
+        message = confined(b, r.sort, r.index, lambda: b.copy(op.message))
+        variable = b.var("msg", op.message_type, message)
+
+        def invariant(side: sorts.SideOp) -> SSAValue:
+            return confined(
+                b, side.sort, side.index, lambda: channel_invariant(b, op, lambda: b.read(variable))
+            )
+
+        if op.invariant is not None:
+            b.formula(pvl.ExhaleOp, lambda: invariant(r), blame="channel-invariant")
+            b.formula(pvl.InhaleOp, lambda: invariant(p))
+        with b.at(p.location):
+            confined_steps(
+                b, p.sort, p.index, lambda: b.write(b.copy(op.destination), b.read(variable))
+            )

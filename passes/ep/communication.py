@@ -1,0 +1,181 @@
+"""The EP rules for `communicate`."""
+
+from typing import ClassVar
+
+from xdsl.dialects.builtin import StringAttr
+from xdsl.ir import SSAValue
+
+from choreo_dialect import chor, ep, pvl, sorts
+from choreo_dialect.ir.builder import Builder, Copier, Thunk
+from choreo_dialect.names import name_of
+from choreo_passes.ep.viewpoint import EpRule
+from choreo_passes.index_maps import IndexMap
+from choreo_passes.participants import Members
+
+_HALF = "ep.half"
+"""Marks a `communicate` as only its sending or its receiving half: the report's superscript."""
+_SEND, _RECEIVE = StringAttr("send"), StringAttr("receive")
+
+
+def _side(op: chor.CommunicateOp, half: object) -> sorts.SideOp:
+    return op.sender if half == _SEND else op.receiver
+
+
+class EpComm(EpRule[chor.CommunicateOp]):
+    """
+    A `communicate` becomes its sending half and then its receiving half. A half whose endpoint
+    is of another sort is left out (EpCommSkip).
+    """
+
+    KIND = chor.CommunicateOp
+
+    def applies(self, op: chor.CommunicateOp) -> bool:
+        return _HALF not in op.attributes
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        for half in (_SEND, _RECEIVE):
+            if _side(op, half).sort is self.view.program.sort:
+                copy = Copier(b).operation(op)
+                copy.attributes[_HALF] = half
+                self.view.channels[copy] = self.view.channels[op]
+
+
+class _HalfRule(EpRule[chor.CommunicateOp]):
+    KIND = chor.CommunicateOp
+    HALF: ClassVar[StringAttr]
+    FORM: ClassVar[str]
+    """The own side is `singular`, `indexed` or `ranged`, or the `hub` of a scatter or gather."""
+
+    def applies(self, op: chor.CommunicateOp) -> bool:
+        if op.attributes.get(_HALF) != self.HALF:
+            return False
+        side = _side(op, self.HALF)
+        if op.bounds:
+            return ("ranged" if op.varies(side) else "hub") == self.FORM
+        return ("singular" if side.index is None else "indexed") == self.FORM
+
+    def channel(self, op: chor.CommunicateOp) -> SSAValue:
+        return self.view.channels[op].result
+
+    def transfer(self, op: chor.CommunicateOp, b: Builder, key: Thunk | None = None) -> None:
+        """Send or receive, on the channel with this key."""
+        kind, value = (ep.SendOp, op.message) if self.HALF == _SEND else (ep.ReceiveOp, op.destination)
+        operands = [self.channel(op), *([key()] if key else [])]
+        b.op(kind, operands, [b.region(lambda: b.copy(value, {op.binder: key} if key else {}))])
+
+    def own_members(self, op: chor.CommunicateOp) -> list[Members]:
+        return [Members.of(_side(op, self.HALF))]
+
+
+class EpSend(_HalfRule):
+    """For `a`, sending `m` from `a` becomes `channel.writeValue(m)`."""
+
+    HALF, FORM = _SEND, "singular"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.transfer(op, b)
+
+
+class EpReceive(_HalfRule):
+    """For `b`, receiving into `l` at `b` becomes `l = channel.readValue()`."""
+
+    HALF, FORM = _RECEIVE, "singular"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.transfer(op, b)
+
+
+class EpIndexSend(_HalfRule):
+    """For `F[i]`, sending from `F[k]` becomes `if (i == k) channel.writeValue(m)`."""
+
+    HALF, FORM = _SEND, "indexed"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.view.if_among(b, self.own_members(op), lambda: self.transfer(op, b))
+
+
+class EpIndexReceive(_HalfRule):
+    """For `F[i]`, receiving at `F[k]` becomes `if (i == k) l = channel.readValue()`."""
+
+    HALF, FORM = _RECEIVE, "indexed"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.view.if_among(b, self.own_members(op), lambda: self.transfer(op, b))
+
+
+class EpRangeSend(_HalfRule):
+    """
+    For `F[i]`, sending from `F[j := a .. b]` becomes
+    `if (a <= i && i < b) channel[i].writeValue(m(i))`.
+    """
+
+    HALF, FORM = _SEND, "ranged"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        i = self.view.index
+
+        def send() -> None:
+            if op.shape == "map" and not (d := IndexMap(op)).is_bijective and d.has_inverse:
+                awaited = d.candidate(b, lambda: d.apply(b, i))
+                b.op(ep.SoleSenderOp, [self.channel(op), i, awaited])
+            self.transfer(op, b, lambda: i)
+
+        self.view.if_among(b, self.own_members(op), send)
+
+
+class EpRangeReceive(_HalfRule):
+    """
+    For `G[i]`, receiving at `G[d(j)]` from `F[j := a .. b]` becomes, with `j` the candidate
+    sender, `if (a <= j && j < b && d(j) == i) l(j) = channel[j].readValue()`.
+    """
+
+    HALF, FORM = _RECEIVE, "ranged"
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        view = self.view
+        key = (lambda: view.index) if op.receiver.index is op.binder else view.sender(b, op)
+        view.if_among(b, self.own_members(op), lambda: self.transfer(op, b, key))
+
+
+class _HubRule(_HalfRule):
+    FORM = "hub"
+
+    def for_each_key(
+        self, op: chor.CommunicateOp, b: Builder, kind: type[ep.ChannelUseOp], value: SSAValue
+    ) -> None:
+        def build() -> None:
+            binder = (name_of(op.binder), pvl.INT)
+            b.op(kind, [self.channel(op)], [b.region(lambda j: b.copy(value, {op.binder: j}), binder)])
+
+        self.view.if_among(b, self.own_members(op), build)
+
+
+class EpScatter(_HubRule):
+    """The one sender to `F[j := a .. b]` computes each `m(j)`, then sends it on `channel[j]`."""
+
+    HALF = _SEND
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.for_each_key(op, b, ep.ScatterOp, op.message)
+
+
+class EpGather(_HubRule):
+    """The one receiver from `F[j := a .. b]` reads each `channel[j]`, then writes each `l(j)`."""
+
+    HALF = _RECEIVE
+
+    def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
+        self.for_each_key(op, b, ep.GatherOp, op.destination)
+
+
+RULES = (
+    EpComm,
+    EpSend,
+    EpReceive,
+    EpIndexSend,
+    EpIndexReceive,
+    EpRangeSend,
+    EpRangeReceive,
+    EpScatter,
+    EpGather,
+)

@@ -1,0 +1,80 @@
+"""The EP rules for assignments, calls, `if` and `while`. EpAssignSkip is part of `distribution`."""
+
+from xdsl.ir import Operation, Region
+
+from choreo_dialect import chor, pvl
+from choreo_dialect.ir.builder import Builder, Copier
+from choreo_passes.ep.viewpoint import EpRule, Viewpoint
+from choreo_passes.participants import Members, involves_everyone
+
+
+def _own_step(view: Viewpoint, op: chor.AtOp, b: Builder) -> None:
+    def step() -> None:
+        if op.is_range:
+            Copier(b, {op.binder: view.index}).statements(op.body.block)
+        else:
+            b.take(op.body.block)
+
+    view.if_among(b, [Members.of(op)], step)
+
+
+class EpAssign(EpRule[chor.AtOp]):
+    """`r: l := v;` becomes `l = v;`, for a member under the condition on its index."""
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return isinstance(op.action, pvl.WriteOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        _own_step(self.view, op, b)
+
+
+class EpMethodCall(EpRule[chor.AtOp]):
+    """`r: o.m(args);` becomes `o.m(args);`, likewise. The report lacks this rule."""
+
+    KIND = chor.AtOp
+
+    def applies(self, op: chor.AtOp) -> bool:
+        return isinstance(op.action, pvl.CallOp)
+
+    def rewrite(self, op: chor.AtOp, b: Builder) -> None:
+        _own_step(self.view, op, b)
+
+
+def _taking_part(view: Viewpoint, op: chor.BranchOp) -> list[Members]:
+    """The members of the own family that take part. Empty if all who get here do."""
+    if view.program.own_index is None or involves_everyone(op):
+        return []
+    return list(view.participants[op][view.program.sort].values())
+
+
+def _regions(op: Operation) -> list[Region]:
+    return [op.detach_region(region) for region in op.regions]
+
+
+class EpIf(EpRule[chor.IfOp]):
+    """`if (H) S else T` keeps its shape. A member that does not take part skips it."""
+
+    KIND = chor.IfOp
+
+    def rewrite(self, op: chor.IfOp, b: Builder) -> None:
+        def branch() -> None:
+            guard, *arms = _regions(op)
+            b.op(pvl.IfOp, [b.inline(guard)], arms)
+
+        self.view.if_among(b, _taking_part(self.view, op), branch)
+
+
+class EpWhile(EpRule[chor.WhileOp]):
+    """`loop_invariant R; while (H) S` keeps its shape. A member that does not take part skips it."""
+
+    KIND = chor.WhileOp
+
+    def rewrite(self, op: chor.WhileOp, b: Builder) -> None:
+        groups = _taking_part(self.view, op)
+        self.view.if_among(b, groups, lambda: b.op(pvl.WhileOp, regions=_regions(op)))
+
+
+CONTROL_FLOW = (EpIf, EpWhile)
+STEPS = (EpAssign, EpMethodCall)

@@ -1,0 +1,43 @@
+"""Lowers `ep` to a complete, concurrent PVL program."""
+
+from dataclasses import dataclass
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.passes import ModulePass
+from xdsl.rewriter import Rewriter
+
+from choreo_dialect import ep
+from choreo_dialect.checks import check
+from choreo_dialect.ir.builder import localize
+from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.ep_to_pvl.channels import Channels
+from choreo_passes.ep_to_pvl.knowledge import Knowledge
+from choreo_passes.ep_to_pvl.programs import Program
+from choreo_passes.ep_to_pvl.start_up import entry_method, thread_class
+
+
+@dataclass(frozen=True)
+class EpToPvlPass(ModulePass):
+    """Replaces each `ep.system` by channel classes, endpoint methods, threads and a main."""
+
+    name = "ep-to-pvl"
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        symbols = check(op)
+        for system in list(op.ops):
+            if isinstance(system, ep.SystemOp):
+                _lower(system, symbols)
+
+
+def _lower(system: ep.SystemOp, symbols: Symbols) -> None:
+    localize(system.block)
+    knowledge = Knowledge(system, symbols)
+    channels = Channels(knowledge)
+    programs = [Program(op, channels) for op in system.programs]
+    methods = [program.method for program in programs]
+    threads = [thread_class(program) for program in programs]
+    entry = entry_method(channels, programs, threads)
+    functions = knowledge.identities.functions.values()
+    classes = [thread.op for thread in threads]
+    Rewriter.replace_op(system, [*methods, *functions, *channels.classes(), *classes, entry], [])

@@ -1,0 +1,150 @@
+"""The threads of a lowered system, and the method that builds and starts everything."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from xdsl.ir import SSAValue
+
+from choreo_dialect import ep, pvl, sorts
+from choreo_dialect.ir.builder import Builder, Substitution, Thunk, extended
+from choreo_dialect.names import name_of
+from choreo_passes.contracts import pre
+from choreo_passes.endpoints import entry_symbol, stands_for
+from choreo_passes.ep_to_pvl.channels import Channels
+from choreo_passes.ep_to_pvl.knowledge import Knowledge, Record
+from choreo_passes.ep_to_pvl.loops import collect, lasting_post
+from choreo_passes.ep_to_pvl.programs import Program
+
+Names = dict[SSAValue, SSAValue | Thunk]
+
+
+class Thread(NamedTuple):
+    op: pvl.ClassOp
+    constructor: pvl.CallableOp
+
+
+def thread_class(program: Program) -> Thread:
+    """A thread that calls an endpoint's method or, in a `par` block, that of each member."""
+    op, symbols, b = program.op, program.knowledge.symbols, Builder(program.op.location)
+    kept = {value: program.channels.type_of(value) for value in program.values}
+    record = Record(b, symbols, f"{program.method.source_name}_Thread", dict(kept))
+    constructor = record.constructor(lambda this: b.value(pvl.IdleOp, pvl.RESOURCE, [this]), id)
+    run = record.member(pvl.RunOp, "run")
+    stands_for(run, "run")
+    names = record.reads(b, lambda: run.block.args[0])
+
+    def needs(*index: SSAValue) -> SSAValue:
+        return pre(b, op, {**names, **dict(zip(op.block.args, index, strict=True))})
+
+    def call(*index: SSAValue) -> None:
+        b.invoke(program.method, [*index, *(b.copy(value, names) for value in program.values)])
+
+    def member(i: SSAValue) -> None:
+        b.formula(pvl.RequiresOp, lambda: needs(i))
+        b.body(lambda: call(i))
+
+    with b.into(run.block):
+        program.assumptions(b, names)
+        if op.own_index is None:
+            b.formula(pvl.RequiresOp, needs, blame="run-precondition")
+            b.body(call)
+        else:
+            name, bounds = name_of(op.own_index), (
+                partial(b.integer, 0),
+                lambda: b.size(b.copy(op.sort, names)),
+            )
+            if op.preconditions:
+                b.formula(pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition")
+            b.body(lambda: b.par(name, *bounds, member))
+    symbols.index(record.op)
+    return Thread(record.op, constructor)
+
+
+def entry_method(
+    channels: Channels, programs: Sequence[Program], threads: Sequence[Thread]
+) -> pvl.MethodOp:
+    knowledge = channels.knowledge
+    system, b = knowledge.system, Builder(knowledge.system.location)
+    binders = [(name_of(parameter), parameter.type) for parameter in system.parameters]
+    method = b.declare(pvl.MethodOp, entry_symbol(knowledge.symbols, system), binders)
+    names: Names = dict(zip(system.parameters, method.block.args, strict=True))
+
+    def body() -> None:
+        for sort in system.sorts:
+            with b.at(sort.location):
+                names[sort.value] = partial(b.read, _make_sort(b, knowledge, sort, names))
+        for channel in system.channels:
+            with b.at(channel.location):
+                names[channel.result] = partial(b.read, _make_channel(b, channels, channel, names))
+        started: list[SSAValue] = []
+        for program, thread in zip(programs, threads, strict=True):
+            b.location = program.op.location
+            made = b.apply(thread.constructor, *(b.copy(value, names) for value in program.values))
+            started.append(b.var(f"{program.op.declaration.source_name}_thread", made.type, made))
+        for kind in (pvl.ForkOp, pvl.JoinOp):
+            for variable in started:
+                b.op(kind, [b.read(variable)])
+
+    with b.into(method.block):
+        for clause in system.preconditions:
+            with b.at(clause.location):
+                b.formula(pvl.RequiresOp, lambda: b.copy(clause.formula, names))
+        b.body(body)
+    return method
+
+
+def _make_sort(b: Builder, knowledge: Knowledge, sort: sorts.SortOp, names: Names) -> SSAValue:
+    symbols, identity = knowledge.symbols, partial(knowledge.identities.identity, b, sort)
+    constructor, type = symbols.callee(sort.new), sort.new.result.type
+
+    def at(j: Thunk | None) -> Substitution:
+        return extended(names, {sort.creation.block.args[0]: j}) if j else names
+
+    def make(name: str, j: Thunk | None) -> SSAValue:
+        variable = b.var(name, type, b.copy(sort.new.result, at(j)))
+        # The object is new, so nothing has been said about its role or position yet.
+        b.formula(pvl.AssumeOp, lambda: identity(lambda: b.read(variable), j))
+        return variable
+
+    if not isinstance(sort, sorts.FamilyBase):
+        return make(sort.source_name, None)
+
+    def arguments(j: Thunk) -> Substitution:
+        return {f: partial(b.copy, v, at(j)) for f, v in symbols.bindings(sort.new).items()}
+
+    def made(j: Thunk, member: Thunk) -> SSAValue:
+        ensured = partial(lasting_post, b, symbols, constructor, arguments(j), member)
+        return b.all([lambda: identity(member, j), ensured])
+
+    bounds = (partial(b.integer, 0), partial(b.copy, sort.size, names))
+
+    def needs(j: Thunk) -> SSAValue:
+        return pre(b, constructor, arguments(j))
+
+    return collect(b, sort.source_name, type, bounds, partial(make, "member"), needs, made)[0]
+
+
+def _make_channel(b: Builder, channels: Channels, op: ep.ChannelOp, names: Names) -> SSAValue:
+    kind = channels[op]
+
+    def at(j: Thunk | None) -> Substitution:
+        return extended(names, {op.binder: j}) if j else names
+
+    def make(name: str, j: Thunk | None) -> SSAValue:
+        known = at(j)
+        arguments = [b.copy(value, known) for value in kind.record.fields]
+        return b.var(name, kind.record.type, b.apply(kind.constructor, *arguments))
+
+    if not op.bounds:
+        return make(name_of(op.result), None)
+    bounds = (partial(b.integer, 0), lambda: b.size(b.copy(op.ranged_side.sort, names)))
+    return collect(
+        b,
+        name_of(op.result),
+        kind.record.type,
+        bounds,
+        partial(make, "channel"),
+        None,
+        lambda j, channel: channels.is_open(b, op, channel, at(j)),
+    )[0]

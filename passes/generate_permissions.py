@@ -1,0 +1,196 @@
+"""Adds full permission to all that is reachable, for programs that state none."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Attribute, Block, Operation, SSAValue
+from xdsl.passes import ModulePass
+from xdsl.rewriter import InsertPoint, Rewriter
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.checks import check
+from choreo_dialect.diagnostics import error
+from choreo_dialect.ir.builder import Builder, Thunk
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import walk
+from choreo_dialect.limits import MAX_EXPANSION
+from choreo_passes.index_maps import IndexMap
+from choreo_passes.inline_methods import flatten
+from choreo_passes.participants import Members, find_participants
+
+
+@dataclass(frozen=True)
+class GeneratePermissionsPass(ModulePass):
+    """Puts generated permissions in front of contracts, loop invariants and channel invariants."""
+
+    name = "generate-permissions"
+
+    def apply(self, ctx: Context, op: ModuleOp) -> None:
+        symbols = check(op)
+        generator = _Generator(symbols)
+        for declaration in symbols.declarations():
+            if isinstance(declaration, chor.ChoreographyOp):
+                generator.choreography(declaration)
+            elif isinstance(declaration, _SEQUENTIAL) and declaration.implicit is None:
+                generator.callable(declaration)
+
+
+_SEQUENTIAL = pvl.FunctionOp | pvl.MethodOp | pvl.ConstructorOp | pvl.RunOp
+
+
+class _Generator:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.b = Builder()
+        self.budget = MAX_EXPANSION
+        self.current: Operation | None = None
+
+    def permissions(self, value: Thunk, type: Attribute, path: tuple[Attribute, ...]) -> Iterator[Thunk]:
+        """One conjunct for each location reachable from a value. `path` are the classes so far."""
+        b = self.b
+        self.budget -= 3 + 2 * len(path)
+        if self.budget < 0:
+            message = f"the generated permissions come to more than {MAX_EXPANSION} operations"
+            raise error("limit", self.current, message, help="write the permissions yourself")
+        if isinstance(type, pvl.ArrayType):
+            yield lambda: b.non_null(value())
+
+            def cell(i: SSAValue) -> SSAValue:
+                within = self.permissions(lambda: b.read(b.cell(value(), i)), type.element, path)
+                return b.all([lambda: b.perm(b.cell(value(), i)), *within])
+
+            yield lambda: b.forall("i", lambda: b.integer(0), lambda: b.length(value()), cell)
+        elif isinstance(type, pvl.RefType) and type not in path:
+            fields = self.symbols.class_of(type).fields
+            # A permission says that its object exists, but a final field has none.
+            if fields and all(field.final is not None for field in fields):
+                yield lambda: b.non_null(value())
+            for field in sorted(fields, key=lambda field: field.final is not None):
+                place = partial(lambda field: b.field(value(), field), field)
+                if field.final is None:
+                    yield lambda place=place: b.perm(place())
+                yield from self.permissions(
+                    lambda place=place: b.read(place()), field.type, (*path, type)
+                )
+
+    def of(self, values: Iterable[SSAValue]) -> SSAValue:
+        return self.b.all(
+            [part for v in values for part in self.permissions(lambda v=v: v, v.type, ())]
+        )
+
+    def prepend(self, op: Operation, block: Block, kind: type[pvl.ClauseOp], formula: Thunk) -> None:
+        self.current, self.b.location, self.b.ops = op, op.location, []
+        self.b.formula(kind, formula)
+        Rewriter.insert_op(self.b.ops, InsertPoint.at_start(block))
+
+    def callable(self, op: pvl.CallableOp) -> None:
+        if isinstance(op.parent_op(), pvl.AdtOp):
+            return
+        b = self.b
+        held = [*([op.this] if op.this else []), *op.parameters]
+        if isinstance(op, pvl.FunctionOp):
+            self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(held))
+            return
+        if isinstance(op, pvl.ConstructorOp):
+            held = held[:1]
+            self.prepend(op, op.block, pvl.EnsuresOp, lambda: self.of(held))
+            held += self.lend_to_constructor(op)
+        else:
+            if op.result_type is not None:
+                self.current, b.location, b.ops = op, op.location, []
+                b.formula(pvl.EnsuresOp, lambda r: self.of([r]), ("result", op.result_type))
+                Rewriter.insert_op(b.ops, InsertPoint.at_start(op.block))
+            self.prepend(op, op.block, pvl.ContextOp, lambda: self.of(held))
+        for loop in list(walk(op)):
+            if isinstance(loop, pvl.WhileOp):
+                self.prepend(loop, loop.contract.block, pvl.LoopInvariantOp, lambda: self.of(held))
+
+    def lend_to_constructor(self, op: pvl.ConstructorOp) -> list[SSAValue]:
+        """It keeps an argument that it stores, and gives back one that it only looks into."""
+        borrowed: list[SSAValue] = []
+        for parameter in reversed(op.parameters):
+            users = [use.operation for use in parameter.uses]
+            if any(isinstance(user, pvl.WriteOp) for user in users):
+                self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of([parameter]))
+            elif any(isinstance(user, pvl.HeapPlaceOp | pvl.CallOp) for user in users):
+                self.prepend(op, op.block, pvl.ContextOp, lambda: self.of([parameter]))
+                borrowed.append(parameter)
+        return borrowed
+
+    def choreography(self, op: chor.ChoreographyOp) -> None:
+        b, everyone = self.b, [sort.value for sort in op.sorts]
+
+        def whole() -> SSAValue:
+            return b.all([partial(self.owned, sort, [Members(sort)]) for sort in everyone])
+
+        # Who takes part in a method's loop depends on the call.
+        flatten(op, self.symbols)
+        self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(op.parameters))
+        self.prepend(op.run, op.run.block, pvl.ContextOp, whole)
+        for loop, taking_part in find_participants(op.run.body, everyone).items():
+            if isinstance(loop, chor.WhileOp):
+                groups = [(sort, list(found.values())) for sort, found in taking_part.items()]
+                self.prepend(
+                    loop,
+                    loop.contract.block,
+                    pvl.LoopInvariantOp,
+                    lambda: b.all([partial(self.owned, *group) for group in groups]),
+                )
+        for link in list(walk(op.run)):
+            if isinstance(link, chor.CommunicateOp):
+                self.channel(link)
+
+    def owned(self, sort: SSAValue, groups: list[Members]) -> SSAValue:
+        """Each of these endpoints owns all that it reaches."""
+        b, type = self.b, sorts.member_type(sort)
+        if not any(True for _ in self.permissions(lambda: sort, type, ())):
+            return b.boolean(True)
+        if isinstance(sort.type, pvl.RefType):
+            return b.value(chor.ExprOp, pvl.RESOURCE, [sort], [b.region(lambda: self.of([sort]))])
+
+        def takes_part(i: SSAValue, members: Members) -> SSAValue:
+            if members.link is None:
+                return members.contains(b, lambda: i)
+            d, (lo, hi) = IndexMap(members.link), members.bounds
+            if d.has_inverse:
+                return d.receives(b, lambda: i)
+            return b.quantifier(
+                pvl.ExistsOp,
+                lambda j: b.and_(b.in_range(j, lo, hi), lambda: b.eq(d.apply(b, j), i)),
+                ("j", pvl.INT),
+            )
+
+        def member(i: SSAValue) -> SSAValue:
+            def formula() -> SSAValue:
+                return b.all(self.permissions(lambda: b.index(sort, i), type, ()))
+
+            if groups[0].is_everyone:
+                return formula()
+            return b.implies(b.any([partial(takes_part, i, group) for group in groups]), formula)
+
+        family = sort.owner
+        assert isinstance(family, sorts.FamilyBase)
+        operands = [sort, b.integer(0), b.copy(family.size)]
+        return b.value(chor.ExprOp, pvl.RESOURCE, operands, [b.region(member, ("i", pvl.INT))])
+
+    def channel(self, link: chor.CommunicateOp) -> None:
+        b, old = self.b, link.invariant
+        if not isinstance(link.message_type, pvl.RefType | pvl.ArrayType):
+            return
+
+        def formula(*arguments: SSAValue) -> SSAValue:
+            stated: list[Thunk] = []
+            if old is not None:
+                names = dict(zip(old.body.block.args, arguments, strict=True))
+                stated.append(lambda: b.copy(old.formula, names))
+            return b.all([lambda: self.of(arguments[:1]), *stated])
+
+        types = [link.message_type, *(sorts.member_type(s.sort) for s in (link.sender, link.receiver))]
+        self.current, b.location, b.ops = link, (old or link).location, []
+        b.formula(chor.ChannelInvariantOp, formula, *zip(("msg", "sender", "receiver"), types, strict=True))
+        if old is not None:
+            link.content.block.erase_op(old)
+        link.content.block.add_ops(b.ops)

@@ -236,30 +236,12 @@ class FindSenderOp(pvl.Statement, ChannelUseOp):
         self.require_shape("map")
 
 
-class RunTimeCheckOp(pvl.Statement):
-    """Stops an unverified run. The choreographic projection proves it, so PVL leaves it out."""
-
-
 @irdl_op_definition
-class InBoundsOp(RunTimeCheckOp, sorts.TargetOp):
-    """Every member of the target exists."""
+class InBoundsOp(pvl.Statement, sorts.TargetOp):
+    """Stops a run unless every member of the target exists. CP proves it, so PVL leaves it out."""
 
     name = "ep.in_bounds"
     assembly_format = assembly(sorts.TARGET)
-
-
-@irdl_op_definition
-class SoleSenderOp(RunTimeCheckOp, ChannelUseOp):
-    """The sender `key` is the one that its receiver waits for, `awaited`."""
-
-    name = "ep.sole_sender"
-    channel = operand_def(ChannelType)
-    key = operand_def(pvl.INT)
-    awaited = operand_def(pvl.INT)
-    assembly_format = assembly("%channel `[` $key `]` `,` $awaited")
-
-    def verify_(self) -> None:
-        self.require_shape("map")
 
 
 EP = Dialect(
@@ -279,7 +261,6 @@ EP = Dialect(
         GatherOp,
         FindSenderOp,
         InBoundsOp,
-        SoleSenderOp,
     ],
     [ChannelType],
 )

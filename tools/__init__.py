@@ -1,0 +1,1 @@
+"""The commands, the xDSL plug-in and the Python API."""

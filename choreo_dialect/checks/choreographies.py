@@ -20,7 +20,7 @@ from choreo_dialect.ir.trees import expression_of, roots, tree
 _PROOF_STEPS = pvl.AssertOp | pvl.AssumeOp | pvl.InhaleOp | pvl.ExhaleOp
 STATEMENT_HELP = (
     "a choreography holds assignments, method calls, `communicate`, `if`, `while`, `assert`, "
-    "`assume`, `inhale` and `exhale`; put other statements in a method of an endpoint's class"
+    "`assume`, `inhale`, `exhale` and `label`; put other statements in a method of an endpoint's class"
 )
 
 
@@ -83,7 +83,7 @@ class _Choreography:
                 self.branch(op)
             elif isinstance(op, _PROOF_STEPS):
                 self.formula(op, op.formula)
-            elif isinstance(op, pvl.ChoreoOp):
+            elif isinstance(op, pvl.ChoreoOp) and not isinstance(op, pvl.LabelOp):
                 message = f"the statement {op.name} is not allowed in a choreography"
                 self.errors.add("chor-statement", op, message, help=STATEMENT_HELP)
 

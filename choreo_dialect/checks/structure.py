@@ -228,7 +228,7 @@ class _Structure:
 
     def channel_use(self, op: ep.ChannelUseOp) -> None:
         program = next((o for o in ancestors(op) if isinstance(o, ep.ProgramOp)), None)
-        sends = isinstance(op, ep.SendOp | ep.ScatterOp | ep.SoleSenderOp)
+        sends = isinstance(op, ep.SendOp | ep.ScatterOp)
         side = op.link.sender if sends else op.link.receiver
         if program is None or program.sort is not side.sort:
             role = "sender" if sends else "receiver"

@@ -56,7 +56,7 @@ class Choreography(Statements):
         self.in_guard = False
         self.ranges: dict[ast.Range, SSAValue] = {}
         """The ranges whose binder is in scope."""
-        for kind in (ast.Declare, ast.Label, ast.Par):
+        for kind in (ast.Declare, ast.Par):
             self._statements[kind] = self.refuse
 
     # Declarations
@@ -299,11 +299,11 @@ class Choreography(Statements):
     # Statements
 
     def refuse(self, node: ast.Stmt) -> None:
-        kinds = {ast.Declare: "a variable declaration", ast.Loop: "`for`", ast.Par: "`par`"}
-        what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds.get(type(node))
+        kinds: dict[type, str] = {ast.Declare: "a variable declaration", ast.Loop: "`for`", ast.Par: "`par`"}
+        what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds[type(node)]
         for variable in node.variables if isinstance(node, ast.Declare) else ():
             self.scopes.declare(variable.name, None)
-        message = f"this statement is not allowed in a choreography: {what or '`label`'}"
+        message = f"this statement is not allowed in a choreography: {what}"
         raise error("chor-statement", node.at, message, help=STATEMENT_HELP)
 
     def command(self, node: ast.Command) -> None:

@@ -369,6 +369,15 @@ ORIGIN = "pvl.origin"
 """The attribute that says, in the user's terms, what a generated declaration stands for."""
 
 
+def text_attribute(op: Operation, name: str) -> str | None:
+    value = op.attributes.get(name)
+    return value.data if isinstance(value, StringAttr) else None
+
+
+def blame_of(op: Operation) -> str | None:
+    return text_attribute(op, BLAME)
+
+
 def _conjunct_regions(region: Region) -> list[Region]:
     """Takes a newly built conjunction apart, so that joining it needs no parentheses."""
     found: list[Region] = []

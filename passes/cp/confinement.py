@@ -15,7 +15,7 @@ from xdsl.dialects.builtin import ModuleOp, StringAttr
 from xdsl.ir import Attribute, Operation, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
-from choreo_dialect import chor, pvl, sorts
+from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import flat
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
@@ -24,7 +24,7 @@ from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thun
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, effects_of, predicate_instance, tree, walk
 from choreo_dialect.names import identifier
-from choreo_passes.contracts import endpoint_of, inside_callee
+from choreo_passes.contracts import inside_callee
 from choreo_passes.cp.ownership import Ownership, Subject
 from choreo_passes.rules import Rule, apply_rules
 
@@ -33,7 +33,7 @@ def confine(module: ModuleOp, symbols: Symbols, enabled: bool) -> None:
     ownership = Ownership(symbols)
     rule = Confine(symbols, ownership, ExpressionPrinter(symbols)) if enabled else Release(symbols)
     apply_rules(module, [rule])
-    Rewriter.insert_op(list(ownership.declarations.values()), InsertPoint.at_end(module.body.block))
+    Rewriter.insert_op(ownership.generated(), InsertPoint.at_end(module.body.block))
 
 
 class Release(Rule[chor.ConfinedOp | chor.GlobalOp]):
@@ -67,7 +67,6 @@ class _Mode(Enum):
 @dataclass(frozen=True)
 class _Owner:
     build: Thunk
-    type: Attribute
     title: StringAttr | None = None
 
 
@@ -84,7 +83,7 @@ class _Confiner(Copier):
         super().__init__(b, names)
         self.ownership = ownership
         self.symbols = ownership.symbols
-        self.owner = owner and _Owner(lambda: owner, owner.type)
+        self.owner = owner and _Owner(lambda: owner)
         self.mode = mode
         self.printer = printer
 
@@ -97,8 +96,8 @@ class _Confiner(Copier):
 
     def confined(self, op: chor.ConfinedOp) -> SSAValue | None:
         title = StringAttr(flat(self.printer.target(op))) if self.printer else None
-        build = partial(endpoint_of, self.b, op, self.substitution)
-        return self.under(_Owner(build, sorts.member_type(op.sort), title), op)
+        function = self.ownership.owner(op)
+        return self.under(_Owner(lambda: self.b.apply(function, *self.values(op.indices)), title), op)
 
     def tagged(self, op: Operation) -> Operation:
         if self.owner is not None and self.owner.title is not None:
@@ -112,7 +111,7 @@ class _Confiner(Copier):
 
     def marker(self, op: Operation) -> SSAValue:
         assert self.owner is not None
-        return self.invoke(self.ownership.marker(self.owner.type, op), op).results[0]
+        return self.invoke(self.ownership.marker(op), op).results[0]
 
     # Expressions
 
@@ -127,7 +126,7 @@ class _Confiner(Copier):
         if self.owner is None or not self.is_affected(op):
             return super().expression(op)
         with self.b.at(op.location):
-            return self.affected(op, self.owner.type)
+            return self.affected(op)
 
     def is_affected(self, op: Operation) -> bool:
         if isinstance(op, pvl.TriggerOp):
@@ -137,21 +136,21 @@ class _Confiner(Copier):
         checks = self.mode is _Mode.CHECKED
         return checks and (self.symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp))
 
-    def affected(self, op: pvl.Expression, owner: Attribute) -> SSAValue:
+    def affected(self, op: pvl.Expression) -> SSAValue:
         if isinstance(op, pvl.TriggerOp):
             return self.resource(op.value.owner, op) if self.is_leaf(op.value) else self.value(op.value)
         if isinstance(op, pvl.ReadOp):
             assert isinstance(place := op.place.owner, pvl.HeapPlaceOp)
-            return self.invoke(self.ownership.reader(owner, place), place).results[0]
+            return self.invoke(self.ownership.reader(place), place).results[0]
         if isinstance(op, pvl.UnfoldingOp):
-            return self.unfolding(op, owner)
+            return self.unfolding(op)
         if isinstance(op, pvl.ApplyOp) and (definition := self.symbols.inlined(op)):
             if self.mode is _Mode.MARKERS:
                 return inside_callee(self, self.symbols, op, lambda: self.value(definition))
-            return self.invoke(self.inline_twin(op, definition, owner), op).results[0]
+            return self.invoke(self.inline_twin(op, definition), op).results[0]
         if op.results[0].type == pvl.RESOURCE:
             return self.resource(op, op)
-        return self.call(op, owner).results[0]
+        return self.call(op).results[0]
 
     def is_leaf(self, value: SSAValue) -> bool:
         return isinstance(value.owner, pvl.PermOp)
@@ -176,12 +175,12 @@ class _Confiner(Copier):
             real = b.value(pvl.TriggerOp, pvl.RESOURCE, [real])
         return b.and_(real, marker)
 
-    def unfolding(self, op: pvl.UnfoldingOp, owner: Attribute) -> SSAValue:
+    def unfolding(self, op: pvl.UnfoldingOp) -> SSAValue:
         b, instance = self.b, predicate_instance(op.predicate)
         assert instance is not None
         if self.symbols.inlined(instance) is not None:
             return self.value(pvl.yielded(op.body))
-        self.define_marker(instance, owner)
+        self.define_marker(instance)
 
         def unfold(build: Thunk, body: Thunk) -> SSAValue:
             def scaled(value: SSAValue) -> SSAValue:
@@ -198,9 +197,9 @@ class _Confiner(Copier):
             lambda: unfold(lambda: self.marker(instance), lambda: self.value(pvl.yielded(op.body))),
         )
 
-    def define_marker(self, instance: pvl.ApplyOp, owner: Attribute) -> None:
+    def define_marker(self, instance: pvl.ApplyOp) -> None:
         """Who owns a predicate owns its locations, as far as they can be named without the heap."""
-        marker, predicate = self.ownership.marker(owner, instance), self.symbols.callee(instance)
+        marker, predicate = self.ownership.marker(instance), self.symbols.callee(instance)
         if marker.is_abstract:
             assert predicate.definition is not None
             b = Builder(predicate.location)
@@ -230,7 +229,7 @@ class _Confiner(Copier):
                 self.write(op, op.place.owner)
         elif isinstance(op, pvl.CallOp | pvl.NewOp | pvl.NewArrayOp):
             with self.b.at(op.location):
-                self.call(op, self.owner.type)
+                self.call(op)
         elif isinstance(op, pvl.SyncOp | pvl.FoldOp | pvl.UnfoldOp):
             raise error("unsupported", op, f"not supported: {op.name} directly in confined code")
         else:
@@ -245,7 +244,7 @@ class _Confiner(Copier):
                     variable = b.var("value", value.type, self.value(value))
                     self.substitution[value] = partial(b.read, variable)
         if isinstance(place, pvl.CellOp):
-            b.formula(pvl.AssertOp, lambda: self.tagged_perm(place))
+            b.formula(pvl.AssertOp, lambda: self.tagged_perm(place), blame="write")
         b.formula(pvl.AssertOp, lambda: self.marker(place), blame="write")
         self.tagged(self.operation(op))
 
@@ -263,7 +262,7 @@ class _Confiner(Copier):
         owner, *arguments = twin.block.args
         return _Confiner(b, self.ownership, dict(zip(original.formals, arguments, strict=True)), owner, mode)
 
-    def inline_twin(self, op: pvl.ApplyOp, definition: SSAValue, owner: Attribute) -> pvl.CallableOp:
+    def inline_twin(self, op: pvl.ApplyOp, definition: SSAValue) -> pvl.CallableOp:
         callee, mode = self.symbols.callee(op), self.mode
 
         def fill(b: Builder, twin: pvl.CallableOp) -> None:
@@ -271,11 +270,11 @@ class _Confiner(Copier):
 
         template = "{}_at" if mode is _Mode.CHECKED else "{}_of"
         subject = self.ownership.subject(op)
-        return self.ownership.declare(template, type(callee), owner, subject, fill, **_signature(callee))
+        return self.ownership.declare(template, type(callee), subject, fill, **_signature(callee))
 
-    def call(self, op: pvl.Expression, owner: Attribute) -> Operation:
+    def call(self, op: pvl.Expression) -> Operation:
         if isinstance(op, pvl.NewArrayOp):
-            return self.invoke(self.array_twin(op, owner), op)
+            return self.invoke(self.array_twin(op), op)
         assert isinstance(op, pvl.InvocationOp)
         callee = self.symbols.callee(op)
         if not any(self.symbols.reads_heap(c.formula) for c in callee.clauses) and not self.locks(callee):
@@ -285,7 +284,7 @@ class _Confiner(Copier):
             properties["result_type"], template = op.result.type, "new_{}_at"
         kind = pvl.FunctionOp if isinstance(op, pvl.ApplyOp) else pvl.MethodOp
         fill, subject = partial(self.contract_of, callee), self.ownership.subject(op)
-        return self.invoke(self.ownership.declare(template, kind, owner, subject, fill, **properties), op)
+        return self.invoke(self.ownership.declare(template, kind, subject, fill, **properties), op)
 
     def locks(self, callee: pvl.CallableOp) -> Operation | None:
         """Where a callee can take permissions from a lock. Those have no owner."""
@@ -336,7 +335,7 @@ class _Confiner(Copier):
             if clause.AFTER:
                 b.formula(pvl.EnsuresOp, about, ("result", this.type))
 
-    def array_twin(self, op: pvl.NewArrayOp, owner: Attribute) -> pvl.CallableOp:
+    def array_twin(self, op: pvl.NewArrayOp) -> pvl.CallableOp:
         type, count = op.result.type, len(op.sizes)
 
         def fill(b: Builder, twin: pvl.CallableOp) -> None:
@@ -354,7 +353,7 @@ class _Confiner(Copier):
 
         name = identifier(pvl.spell(type.element)) + "_array"
         subject = Subject((type, count), name, "`new`", [("size", pvl.INT)] * count, op)
-        return self.ownership.declare("new_{}_at", pvl.MethodOp, owner, subject, fill, result_type=type)
+        return self.ownership.declare("new_{}_at", pvl.MethodOp, subject, fill, result_type=type)
 
 
 def _signature(callee: pvl.CallableOp) -> dict[str, Attribute]:

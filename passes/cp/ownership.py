@@ -3,6 +3,9 @@ The declarations that encode who owns a permission.
 
 Beside each real permission, an endpoint holds the same amount of a marker: an abstract
 predicate of the owner and the location. Reads and writes demand both.
+
+An owner is a value of a data type, `Owner.nodes(i)`, and not the object `nodes[i]`. A marker
+with two members of one family in it would send the prover from each member to the next.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,10 +13,10 @@ from typing import NamedTuple
 
 from xdsl.ir import Attribute, Operation, SSAValue
 
-from choreo_dialect import pvl
+from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Binder, Builder
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.names import identifier, name_of
+from choreo_dialect.names import NameSupply, identifier, name_of, symbol_for
 from choreo_passes.endpoints import stands_for
 
 Fill = Callable[[Builder, pvl.CallableOp], None]
@@ -30,12 +33,64 @@ class Subject(NamedTuple):
 
 
 class Ownership:
-    """Makes each declaration when it is first needed, once for each class of owner."""
+    """Makes each declaration when it is first needed."""
 
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
         self.declarations: dict[object, pvl.CallableOp] = {}
         self.locks: dict[pvl.CallableOp, Operation | None] = {}
+        self._adt: pvl.AdtOp | None = None
+        self._members = NameSupply()
+        self._functions: dict[object, pvl.FunctionOp] = {}
+
+    def generated(self) -> list[Operation]:
+        return [*([self._adt] if self._adt else []), *self.declarations.values()]
+
+    def _data_type(self, source: Operation) -> pvl.AdtOp:
+        if self._adt is None:
+            self._adt = Builder(source.location).declare(pvl.AdtOp, self.symbols.fresh("Owner"))
+            stands_for(self._adt, "the endpoints")
+            self.symbols.index(self._adt)
+        return self._adt
+
+    def _function(
+        self, adt: pvl.AdtOp, key: object, name: str, binders: list[Binder], result: Attribute
+    ) -> pvl.FunctionOp:
+        if key not in self._functions:
+            symbol = symbol_for(self._members.fresh(name))
+            op = Builder(adt.location).declare(pvl.FunctionOp, symbol, binders, result_type=result)
+            adt.content.block.add_op(op)
+            self.symbols.index(op)
+            self._functions[key] = op
+        return self._functions[key]
+
+    def owner(self, target: chor.ConfinedOp) -> pvl.FunctionOp:
+        """The function that gives the owner for an endpoint, or for an index in a family."""
+        if target.sort in self._functions:
+            return self._functions[target.sort]
+        adt, b = self._data_type(target), Builder(target.location)
+        type, number = pvl.AdtType(adt.reference()), len(self._functions)
+        binders: list[Binder] = [("i", pvl.INT) for _ in target.indices]
+        made = self._function(adt, target.sort, name_of(target.sort), binders, type)
+
+        def axiom(*index: SSAValue) -> SSAValue:
+            def owner() -> SSAValue:
+                return b.apply(made, *index)
+
+            def marked() -> SSAValue:
+                return b.value(pvl.TriggerOp, type, [owner()])
+
+            role = b.eq(b.apply(self._inverse(adt, "sort", type), marked() if index else owner()), b.integer(number))
+            if not index:
+                return role
+            return b.and_(role, lambda: b.eq(b.apply(self._inverse(adt, "index", type), owner()), index[0]))
+
+        with b.into(adt.content.block):
+            b.formula(pvl.AxiomOp, (lambda: b.quantifier(pvl.ForallOp, axiom, *binders)) if binders else axiom)
+        return made
+
+    def _inverse(self, adt: pvl.AdtOp, name: str, type: Attribute) -> pvl.FunctionOp:
+        return self._function(adt, name, name, [("owner", type)], pvl.INT)
 
     def subject(self, op: Operation) -> Subject:
         """The subject whose arguments are the operands of `op`."""
@@ -61,16 +116,16 @@ class Ownership:
         self,
         template: str,
         kind: type[pvl.CallableOp],
-        owner: Attribute,
         subject: Subject,
         fill: Fill | None = None,
         **properties: Attribute,
     ) -> pvl.CallableOp:
         """The declaration named after `template`, whose first parameter is the owner."""
-        key = (template, owner, subject.key)
+        key = (template, subject.key)
         if key not in self.declarations:
             b = Builder(subject.source.location)
             symbol = self.symbols.fresh(template.replace("{}", subject.name))
+            owner = pvl.AdtType(self._data_type(subject.source).reference())
             op = b.declare(kind, symbol, [("owner", owner), *subject.binders], **properties)
             stands_for(op, subject.origin)
             self.symbols.index(op)
@@ -80,11 +135,11 @@ class Ownership:
                     fill(b, op)
         return self.declarations[key]
 
-    def marker(self, owner: Attribute, op: Operation) -> pvl.CallableOp:
+    def marker(self, op: Operation) -> pvl.CallableOp:
         """The marker of a heap place, a predicate instance or a token."""
-        return self.declare("owns_{}", pvl.PredicateOp, owner, self.subject(op))
+        return self.declare("owns_{}", pvl.PredicateOp, self.subject(op))
 
-    def reader(self, owner: Attribute, place: pvl.HeapPlaceOp) -> pvl.CallableOp:
+    def reader(self, place: pvl.HeapPlaceOp) -> pvl.CallableOp:
         """A function that reads a place, and needs some permission of the owner's to it."""
 
         def fill(b: Builder, op: pvl.CallableOp) -> None:
@@ -101,10 +156,10 @@ class Ownership:
                     lambda: b.between(lambda: b.integer(0), index, lambda: b.length(array)),
                     blame="out-of-bounds",
                 )
-            marker = self.marker(owner, place)
+            marker = self.marker(place)
             b.formula(pvl.RequiresOp, lambda: b.perm(location(), b.wildcard()))
             b.formula(pvl.RequiresOp, lambda: b.scale(b.wildcard(), b.apply(marker, who, *arguments)))
             b.formula(pvl.DefinitionOp, lambda: b.read(location()))
 
         subject, result = self.subject(place), place.result.type.element
-        return self.declare("read_{}", pvl.FunctionOp, owner, subject, fill, result_type=result)
+        return self.declare("read_{}", pvl.FunctionOp, subject, fill, result_type=result)

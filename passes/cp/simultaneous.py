@@ -190,7 +190,11 @@ class Simultaneous:
         b = self.b
 
         def content(i: SSAValue) -> None:
-            b.formula(pvl.ContextOp, lambda: self.by(who, i, lambda: b.perm(self.at(i, place))))
+            b.formula(
+                pvl.ContextOp,
+                lambda: self.by(who, i, lambda: b.perm(self.at(i, place))),
+                blame="write",
+            )
             b.formula(pvl.EnsuresOp, lambda: b.eq(b.read(self.at(i, place)), self.at(i, value)))
 
             def store() -> None:

@@ -7,9 +7,9 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Thunk
+from choreo_dialect.ir.trees import same, values_in
 from choreo_dialect.names import name_of
 from choreo_passes.ep.viewpoint import EpRule
-from choreo_passes.index_maps import IndexMap
 from choreo_passes.participants import Members
 
 _HALF = "ep.half"
@@ -61,7 +61,13 @@ class _HalfRule(EpRule[chor.CommunicateOp]):
         """Send or receive, on the channel with this key."""
         kind, value = (ep.SendOp, op.message) if self.HALF == _SEND else (ep.ReceiveOp, op.destination)
         operands = [self.channel(op), *([key()] if key else [])]
-        b.op(kind, operands, [b.region(lambda: b.copy(value, {op.binder: key} if key else {}))])
+        names: dict[SSAValue, SSAValue | Thunk] = {}
+        if key is not None:
+            # The own side's index, `d(j)` for a receiver, is known to be `i` here.
+            own = _side(op, self.HALF).index
+            alike = [part for part in values_in(value) if own is not None and same(part, own)]
+            names = {op.binder: key, **dict.fromkeys(alike, self.view.index)}
+        b.op(kind, operands, [b.region(lambda: b.copy(value, names))])
 
     def own_members(self, op: chor.CommunicateOp) -> list[Members]:
         return [Members.of(_side(op, self.HALF))]
@@ -112,15 +118,8 @@ class EpRangeSend(_HalfRule):
     HALF, FORM = _SEND, "ranged"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
-        i = self.view.index
-
-        def send() -> None:
-            if op.shape == "map" and not (d := IndexMap(op)).is_bijective and d.has_inverse:
-                awaited = d.candidate(b, lambda: d.apply(b, i))
-                b.op(ep.SoleSenderOp, [self.channel(op), i, awaited])
-            self.transfer(op, b, lambda: i)
-
-        self.view.if_among(b, self.own_members(op), send)
+        view = self.view
+        view.if_among(b, self.own_members(op), lambda: self.transfer(op, b, lambda: view.index))
 
 
 class EpRangeReceive(_HalfRule):

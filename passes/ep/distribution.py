@@ -13,7 +13,7 @@ from functools import partial
 from xdsl.ir import Block, Operation, Region, SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, new_block
+from choreo_dialect.ir.builder import Builder, Copier, blame_of, new_block
 from choreo_dialect.ir.formulas import Part, acts, blocks_of, parts
 from choreo_dialect.ir.trees import roots
 from choreo_dialect.names import name_of, set_name
@@ -38,6 +38,8 @@ class _Distribution:
         self.channels: dict[Operation, ep.ChannelOp] = {}
         self.set_up: list[Operation] = []
         """What the system holds besides its programs."""
+        self.copies = defaultdict[SSAValue, dict[SSAValue, SSAValue]](dict)
+        """For each sort, its own copy of each label, or other result of a shared statement."""
 
     def system(self) -> ep.SystemOp:
         op, b, copier = self.op, self.b, self.copier
@@ -100,8 +102,9 @@ class _Distribution:
         shares = Shares(list) if shares is None else shares
         for op in ops:
             for sort, share in self.split(op.formula, present).items():
-                build = partial(self.b.formula, type(op), partial(self.conjunction, share))
-                self.give(shares[sort], build, op)
+                self.copier.substitution.update(self.copies[sort])
+                formula = partial(self.conjunction, share)
+                self.give(shares[sort], partial(self.b.formula, type(op), formula, blame=blame_of(op)), op)
         return shares
 
     # Statements
@@ -120,10 +123,14 @@ class _Distribution:
                 channel = self.channel(op)
                 for sort in dict.fromkeys(target.sort for target in acts(op)):
                     self.give(shares[sort], partial(self.communicate, op, channel), op)
+            elif isinstance(op, chor.AtOp):
+                self.give(shares[op.sort], partial(self.copier.statement, op), op)
             else:
-                # An operation of another dialect names no endpoint, so it is everyone's.
-                for sort in [op.sort] if isinstance(op, chor.AtOp) else here:
+                # A label, or an operation of another dialect, names no endpoint: it is everyone's.
+                for sort in here:
+                    self.copier.substitution.update(self.copies[sort])
                     self.give(shares[sort], partial(self.copier.statement, op), op)
+                    self.copies[sort].update(zip(op.results, shares[sort][-1].results, strict=True))
         return shares
 
     def branch(self, op: chor.BranchOp, present: list[SSAValue], shares: Shares) -> None:

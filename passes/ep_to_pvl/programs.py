@@ -55,15 +55,16 @@ class Program:
             self.assumptions(b, names)
             for index in own:
                 b.formula(pvl.RequiresOp, lambda: b.in_bounds(names[index], names[op.sort]))
-            _Lowering(b, names, self.channels).statements(op.block)
+            _Lowering(b, names, self.channels, op.own_index).statements(op.block)
         symbols.index(method)
         return method
 
 
 class _Lowering(Copier):
-    def __init__(self, b: Builder, names: Substitution, channels: Channels) -> None:
+    def __init__(self, b: Builder, names: Substitution, channels: Channels, own_index: SSAValue | None) -> None:
         super().__init__(b, names)
         self.channels = channels
+        self.own_index = own_index
         self.symbols = channels.knowledge.symbols
         self.rules: dict[type[Operation], Callable[[Any], None]] = {
             ep.SendOp: self.send,
@@ -77,7 +78,7 @@ class _Lowering(Copier):
         if rule := self.rules.get(type(op)):
             with self.b.at(op.location):
                 rule(op)
-        elif not isinstance(op, ep.RunTimeCheckOp):
+        elif not isinstance(op, ep.InBoundsOp):
             super().statement(op)
 
     def keyed(self, link: ep.ChannelOp, key: Thunk | None) -> Substitution:
@@ -88,8 +89,13 @@ class _Lowering(Copier):
         b, kind = self.b, self.channels[link]
         channel = self.value(link.result)
         arguments = [b.index(channel, key()) if key else channel, *([message()] if message else [])]
-        ends = [endpoint_of(b, side, self.keyed(link, key)) for side in (link.sender, link.receiver)]
-        return b.invoke(kind.write if message else kind.read, [*arguments, *ends])
+        own = link.sender if message else link.receiver
+        for side in (link.sender, link.receiver):
+            if side is own and self.own_index is not None:
+                arguments.append(b.index(self.value(side.sort), self.value(self.own_index)))
+            else:
+                arguments.append(endpoint_of(b, side, self.keyed(link, key)))
+        return b.invoke(kind.write if message else kind.read, arguments)
 
     def key_of(self, op: ep.TransferOp) -> Thunk | None:
         return partial(self.value, op.key[0]) if op.key else None

@@ -1,0 +1,1 @@
+"""Proves a `pvl` module with Viper's Silicon."""

@@ -205,10 +205,13 @@ class Quantifiers:
         if marked := self._marked(clause):
             return marked
         leaf, names = clause.leaf.plain(), clause.names
-        if leaf.kind == "acc":
-            found = [t for part in leaf.args[0].args for t in candidates(part, names)]
-            return cover(list(dict.fromkeys(found)), names)
         body = clause.body.plain()
+        if leaf.kind == "acc":
+            found = dict.fromkeys(t for part in leaf.args[0].args for t in candidates(part, names))
+            safe = [term for term in found if not feeding(term, body, names)]
+            elements = [term for term in safe if any(map(is_access, term.subterms()))]
+            whole = [leaf.args[0]] if is_pattern(leaf.args[0], names) else []
+            return cover(elements, names) or cover([*safe, *whole], names)
         for source in (leaf, body):
             safe = [t for t in candidates(source, names) if not feeding(t, body, names)]
             if triggers := cover(safe, names):
@@ -219,7 +222,8 @@ class Quantifiers:
         """`xs[i] <= xs[i + 1]` would feed itself. With `k` for `i + 1`, it waits for both."""
         for access in shifted_accesses(clause.leaf, clause.names)[:3]:
             index = access.args[1]
-            if _is_total(index) and index in clause.leaf.subterms():
+            shifts = any(_solve(index, name, terms.ZERO) for name in clause.names)
+            if shifts and _is_total(index) and index in clause.leaf.subterms():
                 k = variable(self.names.fresh("k"))
                 leaf = _replaced(clause.leaf, index, k, {})
                 conditions = (*clause.conditions, binary(k, "==", index))

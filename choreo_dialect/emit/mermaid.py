@@ -1,0 +1,156 @@
+"""Draws a choreography, or the messages of a run, as a Mermaid sequence diagram."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Block, Operation, SSAValue
+
+from choreo_dialect import chor, ep, pvl, sorts
+from choreo_dialect.diagnostics import error
+from choreo_dialect.emit.layout import Doc, flat, group
+from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
+from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
+from choreo_dialect.ir.formulas import parts
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import roots
+from choreo_dialect.limits import MAX_EXPANSION
+
+
+def _escaped(text: str) -> str:
+    """Users' text stays text: all that Mermaid or HTML could act on becomes an entity."""
+    text = re.sub(r"[^A-Za-z0-9_ .,()\[\]=+\-*/|!?']", lambda m: f"#{ord(m.group())};", text)
+    return re.sub(r"^(?=[\[ ])", "#8203;", text) or "#8203;"
+
+
+class _Diagram:
+    def __init__(self) -> None:
+        self.lines = ["sequenceDiagram"]
+        self.depth = 1
+
+    def line(self, head: str, *texts: str) -> None:
+        self.lines.append("  " * self.depth + head + "<br/>".join(map(_escaped, texts)))
+
+    def text(self) -> str:
+        return "\n".join(self.lines) + "\n"
+
+
+def draw_trace(endpoints: Sequence[str], messages: Iterable[tuple[str, str, str]], left_out: int) -> str:
+    """Each message is a sender, a receiver and a value."""
+    diagram, shown = _Diagram(), list(messages)
+    talkers = {name for sender, receiver, _ in shown for name in (sender, receiver)}
+    names = [name for name in endpoints if name in talkers or len(endpoints) <= 20]
+    keys = {name: f"p{number}" for number, name in enumerate(names)}
+    for name, key in keys.items():
+        diagram.line(f"participant {key} as ", name)
+    for sender, receiver, value in shown:
+        diagram.line(f"{keys[sender]}->>{keys[receiver]}: ", value)
+    if left_out:
+        diagram.line("Note over p0: ", f"and {left_out} more messages")
+    return diagram.text()
+
+
+def print_mermaid(module: ModuleOp, symbols: Symbols) -> str:
+    """One diagram, with a box for each choreography if there are several."""
+    refuse_foreign(module, "Mermaid")
+    for op in module.ops:
+        if isinstance(op, ep.SystemOp):
+            raise cannot_emit(op, "Mermaid", "draw the choreography before it is projected")
+    choreographies = [op for op in module.ops if isinstance(op, chor.ChoreographyOp)]
+    if not choreographies:
+        raise error("cannot-emit", None, "there is no choreography to draw")
+    drawing = _Drawing(symbols)
+    for op in choreographies:
+        drawing.participants(op, boxed=len(choreographies) > 1)
+    for op in choreographies:
+        drawing.everyone = [sort.value for sort in op.sorts]
+        drawing.block(op.run.body)
+    return drawing.text()
+
+
+class _Drawing(_Diagram):
+    def __init__(self, symbols: Symbols) -> None:
+        super().__init__()
+        self.symbols = symbols
+        self.printer = ExpressionPrinter(symbols)
+        self.keys: dict[SSAValue, str] = {}
+        self.everyone: list[SSAValue] = []
+
+    def show(self, value: SSAValue) -> str:
+        return flat(self.printer.doc(value))
+
+    def participants(self, op: chor.ChoreographyOp, boxed: bool) -> None:
+        if boxed and op.sorts:
+            self.line("box transparent ", op.source_name)
+        for sort in op.sorts:
+            self.keys[sort.value] = key = f"p{len(self.keys)}"
+            size = f"[0 .. {self.show(sort.size)}]" if isinstance(sort, sorts.FamilyBase) else ""
+            self.line(f"participant {key} as ", sort.source_name + size)
+        if boxed and op.sorts:
+            self.line("end")
+
+    def block(self, block: Block) -> None:
+        for op in roots(block) if self.everyone else ():
+            if len(self.lines) > MAX_EXPANSION // 10:
+                raise error("limit", op, "with its methods drawn out, this is too large to draw")
+            with self.printer.names.scope():
+                self.statement(op)
+
+    def section(self, keyword: str, labels: list[str], block: Block) -> None:
+        self.line(keyword + (" " if labels else ""), *labels)
+        self.depth += 1
+        start = len(self.lines)
+        self.block(block)
+        if len(self.lines) == start:
+            self.line(f"Note over {self.keys[self.everyone[0]]}: ", "nothing")
+        self.depth -= 1
+
+    def guard(self, condition: SSAValue) -> list[str]:
+        lines: list[str] = []
+        for part in parts(condition):
+            with self.printer.names.scope():
+                op, prefix = part.target, ""
+                if op is not None and op.is_range:
+                    prefix = f"all {flat(self.printer.target(op))}: "
+                text = self.show(pvl.yielded(op.body) if op else part.value)
+                lines.append(("and " if lines else "") + prefix + text)
+        return lines
+
+    def statement(self, op: Operation) -> None:
+        if isinstance(op, chor.CommunicateOp):
+            self.communicate(op)
+        elif isinstance(op, chor.AtOp):
+            self.step(op)
+        elif isinstance(op, chor.IfOp):
+            has_else = any(isinstance(inner, chor.StepOp) for inner in op.otherwise.block.ops)
+            self.section("alt" if has_else else "opt", self.guard(op.condition), op.then.block)
+            if has_else:
+                self.section("else", [], op.otherwise.block)
+            self.line("end")
+        elif isinstance(op, chor.WhileOp):
+            self.section("loop", self.guard(op.condition), op.body.block)
+            self.line("end")
+        elif isinstance(op, chor.CallOp):
+            ends = dict.fromkeys(self.keys[sort] for sort in (self.everyone[0], self.everyone[-1]))
+            self.line("rect rgba(128, 128, 128, 0.1)")
+            self.depth += 1
+            self.line(f"Note over {','.join(ends)}: ", flat(self.printer.invocation(op)[0]))
+            self.block(self.symbols.callee(op).body)
+            self.depth -= 1
+            self.line("end")
+
+    def step(self, op: chor.AtOp) -> None:
+        action, labels = op.action, [f"each {flat(self.printer.target(op))}"] if op.is_range else []
+        text: Doc
+        if isinstance(action, pvl.WriteOp):
+            text = group(self.printer.doc(action.place), " := ", self.printer.doc(action.value))
+        else:
+            text = self.printer.call(action)
+        self.line(f"Note over {self.keys[op.sort]}: ", *labels, flat(text))
+
+    def communicate(self, op: chor.CommunicateOp) -> None:
+        labels: list[str] = []
+        if op.bounds:
+            labels.append(f"each {flat(self.printer.ranged(op.ranged_side.sort, op.binder, op.bounds))}")
+        labels.append(f"{self.show(op.message)} → {self.show(op.destination)}")
+        self.line(f"{self.keys[op.sender.sort]}->>{self.keys[op.receiver.sort]}: ", *labels)

@@ -1,0 +1,198 @@
+"""Writes expressions as Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from xdsl.ir import Attribute, Operation, SSAValue
+
+from choreo_dialect import pvl
+from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.emit.refusals import cannot_emit
+from choreo_dialect.emit.scopes import BinderNames
+from choreo_dialect.ir.execution import Domain, domains, may_fall_off, not_executable, real_operands
+from choreo_dialect.ir.trees import expression_of
+from choreo_dialect.names import identifier
+
+CHOICE, OR, AND, NOT, COMPARISON, UNION, INTERSECTION, SUM, PRODUCT, UNARY, ATOM = range(11)
+Written = tuple[str, int]
+
+_CONSTANTS = {"true": "True", "false": "False", "null": "None", "write": "1", "none": "0"}
+_SET_OPERATORS = {"+": ("|", UNION), "-": ("-", SUM), "*": ("&", INTERSECTION)}
+_LONGEST_CHAIN = 100
+
+
+class Expressions:
+    """Holds the names of one Python function."""
+
+    def __init__(self, names: PythonNames, declaration: Operation) -> None:
+        self.globals = names
+        self.symbols = names.symbols
+        self.locals = BinderNames(declaration, names.globals.taken, identifier)
+        self.invoked: list[pvl.CallableOp] = []
+        self.own: tuple[SSAValue, SSAValue, str] | None = None
+        """In a family's program: the family, the own index, and the name of that member."""
+        table: list[tuple[Any, Callable[[Any], Written]]] = [
+            (pvl.ConstantOp, self.constant),
+            (pvl.ArithmeticOp, self.arithmetic),
+            (pvl.OrderOp | pvl.EqualityOp, self.comparison),
+            (pvl.DivOp, lambda op: self.division(op, "//", "rt.div")),
+            (pvl.ModOp, lambda op: self.division(op, "%", "rt.mod")),
+            (pvl.FractionOp, lambda op: self.call("rt.fraction", op.operands)),
+            (pvl.ConsOp, lambda op: (f"({self.text(op.lhs)}, *{self.text(op.rhs, UNION)})", ATOM)),
+            (pvl.MemberOp, self.member),
+            (pvl.RangeOp, lambda op: (f"frozenset({self.call('range', op.operands)[0]})", ATOM)),
+            (pvl.IndexOp, self.index),
+            (pvl.SliceOp | pvl.UpdateOp, lambda op: self.call("rt" + op.name[3:], op.operands)),
+            (pvl.CollectionOp, self.collection),
+            (pvl.NotOp, lambda op: (f"not {self.text(op.value, NOT)}", NOT)),
+            (pvl.NegOp, lambda op: (f"-{self.text(op.value, UNARY)}", UNARY)),
+            (pvl.SizeOp | pvl.LengthOp, lambda op: self.call("len", op.operands)),
+            (pvl.ShortCircuitOp, self.short_circuit),
+            (pvl.SelectOp, self.select),
+            (pvl.LetOp, self.let),
+            (pvl.FieldOfOp, self.field),
+            (pvl.CellOp, lambda op: (f"{self.receiver(op.array)}[{self.text(op.index)}]", ATOM)),
+            (pvl.ReadOp | pvl.TriggerOp, lambda op: self.written(op.operands[0])),
+            (pvl.UnfoldingOp, lambda op: self.written(pvl.yielded(op.body))),
+            (pvl.InvocationOp, self.result_of),
+            (pvl.NewArrayOp, self.new_array),
+            (pvl.QuantifierOp, self.quantifier),
+            (Operation, self.refuse),
+        ]
+
+        @cache
+        def rule(kind: type[Operation]) -> Callable[[Any], Written]:
+            return next(found for key, found in table if issubclass(kind, key))
+
+        self.rule = rule
+
+    def refuse(self, op: Operation) -> Written:
+        if op.dialect_name() == "pvl":
+            raise not_executable(op, "it is a specification")
+        raise cannot_emit(op, "Python", "project the choreography with ep-project first")
+
+    def written(self, value: SSAValue) -> Written:
+        op = expression_of(value)
+        return (self.locals[value], ATOM) if op is None else self.rule(type(op))(op)
+
+    def text(self, value: SSAValue, level: int = CHOICE) -> str:
+        text, own = self.written(value)
+        return text if own >= level else f"({text})"
+
+    def receiver(self, value: SSAValue) -> str:
+        return self.text(value, ATOM)
+
+    def call(self, function: str, operands: Sequence[SSAValue]) -> Written:
+        return f"{function}({', '.join([self.text(value) for value in operands])})", ATOM
+
+    def constant(self, op: pvl.ConstantOp) -> Written:
+        return _CONSTANTS.get(op.text, op.text), UNARY if op.value.data < 0 else ATOM
+
+    def arithmetic(self, op: pvl.ArithmeticOp) -> Written:
+        symbol, level = op.SYMBOL, PRODUCT if isinstance(op, pvl.MulOp) else SUM
+        if isinstance(op.result.type, pvl.SetType):
+            symbol, level = _SET_OPERATORS[symbol]
+        else:
+            steps = [op]
+            while isinstance(inner := steps[-1].lhs.owner, pvl.ArithmeticOp):
+                steps.append(inner)
+            if len(steps) > _LONGEST_CHAIN:
+                first = self.text(steps[-1].lhs)
+                rest = [f"({step.SYMBOL!r}, {self.text(step.rhs)})" for step in reversed(steps)]
+                return f"rt.chain({first}, {', '.join(rest)})", ATOM
+        return f"{self.text(op.lhs, level)} {symbol} {self.text(op.rhs, level + 1)}", level
+
+    def comparison(self, op: pvl.BinaryOp) -> Written:
+        symbol = op.SYMBOL
+        if pvl.is_reference(op.lhs.type):
+            symbol = "is" if symbol == "==" else "is not"
+        return f"{self.text(op.lhs, UNION)} {symbol} {self.text(op.rhs, UNION)}", COMPARISON
+
+    def division(self, op: pvl.BinaryOp, symbol: str, function: str) -> Written:
+        """Python agrees with PVL when the divisor is positive."""
+        if (pvl.constant_of(op.rhs) or 0) > 0:
+            return f"{self.text(op.lhs, PRODUCT)} {symbol} {self.text(op.rhs)}", PRODUCT
+        return self.call(function, op.operands)
+
+    def member(self, op: pvl.MemberOp) -> Written:
+        element, bounds = self.text(op.lhs, UNION), op.rhs.owner
+        if isinstance(bounds, pvl.RangeOp):
+            return f"{element} in {self.call('range', bounds.operands)[0]}", COMPARISON
+        return f"{element} in {self.text(op.rhs, UNION)}", COMPARISON
+
+    def index(self, op: pvl.IndexOp) -> Written:
+        if self.own is not None and tuple(op.operands) == self.own[:2]:
+            return self.own[2], ATOM
+        return self.call("rt.at", op.operands)
+
+    def collection(self, op: pvl.CollectionOp) -> Written:
+        items = [self.text(element) for element in op.elements]
+        text = f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
+        return text if isinstance(op.result.type, pvl.SeqType) else f"frozenset({text})", ATOM
+
+    def short_circuit(self, op: pvl.ShortCircuitOp) -> Written:
+        if isinstance(op, pvl.ImpliesOp):
+            return f"not {self.text(op.lhs, UNION)} or {self.text(op.right, OR)}", OR
+        word, level = ("and", AND) if isinstance(op, pvl.AndOp) else ("or", OR)
+        return f"{self.text(op.lhs, level)} {word} {self.text(op.right, level)}", level
+
+    def select(self, op: pvl.SelectOp) -> Written:
+        then, condition = self.text(pvl.yielded(op.then), OR), self.text(op.condition, OR)
+        return f"{then} if {condition} else {self.text(pvl.yielded(op.otherwise))}", CHOICE
+
+    def function_of(self, binders: Sequence[SSAValue], body: Callable[[], str]) -> str:
+        with self.locals.scope():
+            names = ", ".join([self.locals.declare(binder) for binder in binders])
+            return f"lambda{names and ' '}{names}: {body()}"
+
+    def let(self, op: pvl.LetOp) -> Written:
+        body = self.function_of(op.body.block.args, lambda: self.text(pvl.yielded(op.body)))
+        return self.call(f"({body})", op.operands)
+
+    def field(self, op: pvl.FieldOfOp) -> Written:
+        return f"{self.receiver(op.receiver)}.{self.globals[self.symbols.field(op)]}", ATOM
+
+    def invocation(self, op: pvl.InvocationOp) -> str:
+        callee, operands = self.symbols.callee(op), real_operands(self.symbols, op)
+        if isinstance(callee, pvl.PredicateOp):
+            raise not_executable(op, "it is a predicate")
+        self.invoked.append(callee)
+        name, owner = self.globals[callee], callee.container
+        if isinstance(op, pvl.NewOp) and owner is not None:
+            name = self.globals[owner] + ("" if name == "__init__" else f".blank().{name}")
+        elif callee.this is not None:
+            name = f"{self.receiver(operands.pop(0))}.{name}"
+        elif isinstance(owner, pvl.ClassOp):
+            name = f"{self.globals[owner]}.{name}"
+        return self.call(name, operands)[0]
+
+    def result_of(self, op: pvl.InvocationOp) -> Written:
+        text, callee = self.invocation(op), self.symbols.callee(op)
+        return f"rt.returned({text}, {callee.source_name!a})" if may_fall_off(callee) else text, ATOM
+
+    def new_array(self, op: pvl.NewArrayOp) -> Written:
+        element: Attribute = op.result.type
+        for _ in op.sizes:
+            element = pvl.element_of(element)
+        return f"rt.new_array({default(element)!r}, {self.call('', op.sizes)[0][1:]}", ATOM
+
+    def domain(self, domain: Domain) -> str:
+        if domain.collection is not None:
+            return self.text(domain.collection, OR)
+        if domain.lo is None or domain.hi is None:
+            return "(False, True)"
+        ends = [f"{self.text(v, SUM)} + 1" if more else self.text(v) for v, more in (domain.lo, domain.hi)]
+        return f"range({', '.join(ends)})"
+
+    def quantifier(self, op: pvl.QuantifierOp) -> Written:
+        found = domains(op)
+        if found is None:
+            raise not_executable(op, "the quantifier has no bounds")
+        with self.locals.scope():
+            names = [self.locals.declare(binder) for binder in op.body.block.args]
+            loops = [f"for {n} in {self.domain(d)}" for n, d in zip(names, found, strict=True)]
+            body = self.text(pvl.yielded(op.body))
+        return f"{'all' if isinstance(op, pvl.ForallOp) else 'any'}({body} {' '.join(loops)})", ATOM

@@ -1,0 +1,187 @@
+"""Writes statements as Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+from xdsl.ir import Block, Operation, SSAValue
+
+from choreo_dialect import ep, pvl
+from choreo_dialect.diagnostics import Position, position_of
+from choreo_dialect.emit.python.expressions import SUM, Expressions
+from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.ir.execution import Ghosts
+from choreo_dialect.ir.trees import effects_of, expression_of, walk
+
+Line = tuple[str, Position | None]
+
+
+class Statements(Expressions):
+    def __init__(self, names: PythonNames, declaration: pvl.ContractedOp, indent: int = 0) -> None:
+        super().__init__(names, declaration)
+        self.declaration = declaration
+        self.ghosts = Ghosts(self.symbols, declaration)
+        self.lines: list[Line] = []
+        self.indent = indent
+        table: list[tuple[Any, Callable[[Any], object]]] = [
+            (pvl.VarOp, self.variable),
+            (pvl.WriteOp, lambda op: self.assign(op, op.place, op.value)),
+            (pvl.ReturnOp, self.return_),
+            (pvl.IfOp, self.if_),
+            (pvl.WhileOp, self.while_),
+            (pvl.ParOp, self.par),
+            (pvl.ForkOp, self.fork),
+            (pvl.JoinOp, self.join),
+            (pvl.InvocationOp, lambda op: self.line(op, self.invocation(op))),
+            (pvl.NewArrayOp, lambda op: self.line(op, self.new_array(op)[0])),
+            (ep.SendOp, self.send),
+            (ep.ReceiveOp, self.receive),
+            (ep.ScatterOp, self.scatter),
+            (ep.GatherOp, self.gather),
+            (ep.FindSenderOp, self.find_sender),
+            (ep.InBoundsOp, self.in_bounds),
+            (Operation, self.refuse),
+        ]
+
+        @cache
+        def rule(kind: type[Operation]) -> Callable[[Any], object]:
+            return next(found for key, found in table if issubclass(kind, key))
+
+        self.statement_rule = rule
+
+    def line(self, op: Operation | None, text: str) -> None:
+        self.lines.append(("    " * self.indent + text if text else "", position_of(op)))
+
+    @contextmanager
+    def suite(self, op: Operation, header: str) -> Generator[None]:
+        self.line(op, header + ":")
+        start, self.indent = len(self.lines), self.indent + 1
+        yield
+        if len(self.lines) == start:
+            self.line(op, "pass")
+        self.indent -= 1
+
+    def block(self, block: Block) -> None:
+        for op in self.ghosts.executed(block):
+            self.statement_rule(type(op))(op)
+
+    def real(self, op: Operation, value: SSAValue) -> str:
+        self.ghosts.require_real(op, value)
+        return self.text(value)
+
+    def variable(self, op: pvl.VarOp) -> None:
+        type = op.result.type.element
+        value = self.text(op.initial) if op.initial else repr(default(type))
+        self.line(op, f"{self.locals.declare(op.result)}: {self.globals.annotation(type)} = {value}")
+
+    def assign(self, op: Operation, place: SSAValue, value: SSAValue) -> None:
+        holder = expression_of(place)
+        if holder is None or not (effects_of(value) | effects_of(place)) & pvl.MUTATES:
+            self.line(op, f"{self.text(place)} = {self.text(value)}")
+            return
+        # Python would evaluate the value first, and PVL starts on the left.
+        parts: list[str] = []
+        for operand in holder.operands:
+            parts.append(self.receiver(operand))
+            if effects_of(operand) & (pvl.READS_HEAP | pvl.MUTATES):
+                name = self.locals.fresh("target")
+                self.line(op, f"{name} = {parts[-1]}")
+                parts[-1] = name
+        if isinstance(holder, pvl.FieldOfOp):
+            target = f"{parts[0]}.{self.globals[self.symbols.field(holder)]}"
+        else:
+            target = f"{parts[0]}[{parts[1]}]"
+        self.line(op, f"{target} = {self.text(value)}")
+
+    def return_(self, op: pvl.ReturnOp) -> None:
+        is_factory = isinstance(self.declaration, pvl.ConstructorOp)
+        if is_factory and self.globals[self.declaration] != "__init__":
+            self.line(op, "return self")
+        else:
+            self.line(op, f"return {self.text(op.value)}" if op.value else "return")
+
+    def if_(self, op: pvl.IfOp) -> None:
+        word = "if"
+        while True:
+            with self.suite(op, f"{word} {self.text(op.condition)}"):
+                self.block(op.then.block)
+            rest = self.ghosts.executed(op.otherwise.block)
+            if len(rest) != 1 or not isinstance(rest[0], pvl.IfOp):
+                break
+            word, op = "elif", rest[0]
+        if rest:
+            with self.suite(op, "else"):
+                self.block(op.otherwise.block)
+
+    def while_(self, op: pvl.WhileOp) -> None:
+        with self.suite(op, f"while {self.text(op.condition)}"):
+            self.block(op.body.block)
+            talks = any(isinstance(inner, ep.ChannelUseOp) for inner in walk(op))
+            if isinstance(self.declaration, ep.ProgramOp) and not talks:
+                self.line(op, "await world.pause()")
+
+    def par(self, op: pvl.ParOp) -> None:
+        """The threads share nothing that they write, so one after another is a valid schedule."""
+        ranges = [(binder, self.call("range", bounds)[0]) for binder, *bounds in op.ranges()]
+        for position, (binder, text) in enumerate(ranges[1:], 1):
+            ranges[position] = binder, self.locals.fresh("indices")
+            self.line(op, f"{ranges[position][1]} = {text}")
+        with ExitStack() as loops:
+            for binder, text in ranges:
+                loops.enter_context(self.suite(op, f"for {self.locals.declare(binder)} in {text}"))
+            self.block(op.body)
+
+    def fork(self, op: pvl.ForkOp) -> None:
+        """The thread runs to its end at once, which is one of its schedules."""
+        run = self.symbols.class_of(op.subject.type).thread
+        assert run is not None
+        self.invoked.append(run)
+        self.line(op, f"{self.receiver(op.subject)}.{self.globals[run]}()")
+
+    def join(self, op: pvl.JoinOp) -> None:
+        if effects_of(op.subject) & pvl.MUTATES:
+            self.line(op, self.text(op.subject))
+
+    # Endpoint programs
+
+    def channel(self, op: ep.TransferOp) -> str:
+        return f"{self.text(op.channel)}[{self.text(op.key[0]) if op.key else 0}]"
+
+    def send(self, op: ep.SendOp) -> None:
+        self.line(op, f"await {self.channel(op)}.send({self.real(op, pvl.yielded(op.message))})")
+
+    def receive(self, op: ep.ReceiveOp) -> None:
+        place = self.real(op, pvl.yielded(op.destination))
+        self.line(op, f"{place} = await {self.channel(op)}.receive()")
+
+    def scatter(self, op: ep.ScatterOp) -> None:
+        message = self.function_of(op.message.block.args, lambda: self.real(op, pvl.yielded(op.message)))
+        self.line(op, f"await {self.text(op.channel)}.scatter({message})")
+
+    def gather(self, op: ep.GatherOp) -> None:
+        def place() -> str:
+            holder = pvl.yielded(op.destination).owner
+            assert isinstance(holder, pvl.HeapPlaceOp)
+            parts = [self.real(op, operand) for operand in holder.operands]
+            if isinstance(holder, pvl.FieldOfOp):
+                parts.append(repr(self.globals[self.symbols.field(holder)]))
+            return f"({', '.join(parts)})"
+
+        function = self.function_of(op.destination.block.args, place)
+        self.line(op, f"await {self.text(op.channel)}.gather({function})")
+
+    def find_sender(self, op: ep.FindSenderOp) -> None:
+        search = f"{self.text(op.channel)}.sender_of({self.text(op.receiver)})"
+        self.line(op, f"{self.locals.declare(op.result)}: int = {search}")
+
+    def size_of(self, sort: SSAValue) -> str:
+        return f"len({self.locals[sort]})"
+
+    def in_bounds(self, op: ep.InBoundsOp) -> None:
+        lo = self.real(op, op.indices[0])
+        hi = self.real(op, op.indices[1]) if op.is_range else f"{self.text(op.indices[0], SUM)} + 1"
+        family = f"{op.declaration.source_name!a}, {self.size_of(op.sort)}"
+        self.line(op, f"world.in_bounds({family}, {lo}, {hi})")

@@ -1,0 +1,208 @@
+"""Which parts of a program a run executes, and which are ghost code that only a proof needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from xdsl.ir import Block, Operation, SSAValue
+
+from choreo_dialect import pvl, sorts
+from choreo_dialect.diagnostics import CompileError, error
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import (
+    ancestors,
+    conjuncts,
+    depends_on,
+    effects_of,
+    expression_of,
+    inputs,
+    range_guard,
+    roots,
+    walk,
+)
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Enough values to try for a binder: a collection, or `lo + start .. hi + stop`, or booleans."""
+
+    collection: SSAValue | None = None
+    lo: tuple[SSAValue, int] | None = None
+    hi: tuple[SSAValue, int] | None = None
+
+
+# For `binder OP bound`, what to add to the bound to get the first value and one past the last.
+_BOUNDS: dict[type[Operation], tuple[int | None, int | None]] = {
+    pvl.LtOp: (None, 0),
+    pvl.LeOp: (None, 1),
+    pvl.GtOp: (1, None),
+    pvl.GeOp: (0, None),
+    pvl.EqOp: (0, 1),
+}
+_MIRRORED = {pvl.LtOp: pvl.GtOp, pvl.GtOp: pvl.LtOp, pvl.LeOp: pvl.GeOp, pvl.GeOp: pvl.LeOp}
+
+
+def _guards(op: pvl.QuantifierOp) -> list[SSAValue]:
+    body, found = pvl.yielded(op.body), list[SSAValue]()
+    if isinstance(op, pvl.ExistsOp):
+        return conjuncts(body)
+    while isinstance(implication := body.owner, pvl.ImpliesOp):
+        found, body = found + conjuncts(implication.lhs), implication.right
+    return found
+
+
+def _narrowed(domain: Domain, guard: SSAValue, binder: SSAValue) -> Domain:
+    op = guard.owner
+    if bounds := range_guard(guard, binder):
+        return Domain(None, (bounds[0], 0), (bounds[1], 0))
+    if isinstance(op, pvl.MemberOp) and op.lhs is binder:
+        return Domain(op.rhs)
+    if not isinstance(op, pvl.BinaryOp) or type(op) not in _BOUNDS or op.lhs.type != op.rhs.type:
+        return domain
+    if binder.type != pvl.INT or binder not in op.operands:
+        return domain
+    kind: type[Operation] = type(op) if op.lhs is binder else _MIRRORED.get(type(op), type(op))
+    bound, (start, stop) = op.rhs if op.lhs is binder else op.lhs, _BOUNDS[kind]
+    lo = domain.lo or (None if start is None else (bound, start))
+    return Domain(None, lo, domain.hi or (None if stop is None else (bound, stop)))
+
+
+def domains(op: pvl.QuantifierOp) -> list[Domain] | None:
+    """What to try for each binder, or `None` if the guards do not bound them all."""
+    binders, guards, found = op.body.block.args, _guards(op), list[Domain]()
+    bounding = set[SSAValue]()
+    for position, binder in enumerate(binders):
+        domain, is_shielded = Domain(), False
+        for guard in guards:
+            if binder.type == pvl.BOOL or domain.collection or (domain.lo and domain.hi):
+                break
+            narrowed = _narrowed(domain, guard, binder)
+            limits = [narrowed.collection, *(b[0] for b in (narrowed.lo, narrowed.hi) if b)]
+            # A bound that may fail is only safe to evaluate where the formula itself would.
+            if narrowed != domain and not any(
+                depends_on(limit, *binders[position:]) or (is_shielded and effects_of(limit) & pvl.FAILS)
+                for limit in filter(None, limits)
+            ):
+                domain = narrowed
+                bounding.add(guard)
+            is_shielded = is_shielded or guard not in bounding
+        if not (binder.type == pvl.BOOL or domain.collection or (domain.lo and domain.hi)):
+            return None
+        found.append(domain)
+    return found
+
+
+def real_operands(symbols: Symbols, op: pvl.InvocationOp) -> list[SSAValue]:
+    """The operands of a call, less those for `given` and `yields`."""
+    callee = symbols.callee(op)
+    return list(op.arguments[: len(op.arguments) - len(callee.given) - len(callee.yields)])
+
+
+def not_executable(op: Operation, what: str) -> CompileError:
+    help = "only a proof can use it: keep it in specifications, or in variables that a run never needs"
+    return error("cannot-emit", op, f"this cannot be run: {what}", help=help)
+
+
+class Ghosts:
+    """The variables of one declaration whose values a run does not have."""
+
+    def __init__(self, symbols: Symbols, declaration: pvl.ContractedOp) -> None:
+        self.symbols = symbols
+        self.variables = set[SSAValue]()
+        if isinstance(declaration, pvl.CallableOp):
+            self.variables.update(declaration.given, declaration.yields)
+        writes: list[tuple[SSAValue, list[SSAValue]]] = []
+        for op in walk(declaration):
+            if isinstance(op, pvl.CallOp):
+                self.variables.update(v for v in op.operands if isinstance(v.type, pvl.PlaceType))
+            elif isinstance(op, pvl.VarOp):
+                writes.append((op.result, list(op.operands)))
+            elif isinstance(op, pvl.WriteOp) and not isinstance(op.place.owner, pvl.HeapPlaceOp):
+                branches = [o for o in ancestors(op) if isinstance(o, pvl.IfOp | pvl.WhileOp)]
+                writes.append((op.place, [op.value, *(branch.condition for branch in branches)]))
+        while found := {v for v, sources in writes if v not in self.variables and self.any(sources)}:
+            self.variables |= found
+
+    def any(self, values: list[SSAValue]) -> bool:
+        return any(self.culprit(value) is not None for value in values)
+
+    def culprit(self, value: SSAValue) -> str | None:
+        """What keeps a run from evaluating `value`."""
+        stack, seen = [value], set[SSAValue]()
+        while stack:
+            if (current := stack.pop()) in self.variables:
+                return "it depends on a ghost variable"
+            if (op := expression_of(current)) is None or current in seen:
+                continue
+            seen.add(current)
+            if isinstance(op, pvl.OldOp):
+                return "it uses `\\old`"
+            if isinstance(op, pvl.QuantifierOp) and domains(op) is None:
+                return "a quantifier in it has no bounds"
+            if isinstance(op, pvl.InvocationOp):
+                stack += real_operands(self.symbols, op)
+            else:
+                stack += [pvl.yielded(op.body)] if isinstance(op, pvl.UnfoldingOp) else inputs(op)
+        return None
+
+    def require_real(self, op: Operation, *values: SSAValue) -> None:
+        for value in values:
+            if (reason := self.culprit(value)) is not None:
+                raise not_executable(expression_of(value) or op, reason)
+
+    def executed(self, block: Block) -> list[Operation]:
+        """The statements that a run executes. An assignment to a ghost leaves just its call."""
+        found: list[Operation] = []
+        for op in roots(block):
+            if isinstance(op, pvl.ProofStepOp | pvl.LabelOp | pvl.CommitOp):
+                continue
+            if isinstance(op, pvl.VarOp | pvl.WriteOp):
+                if (op.result if isinstance(op, pvl.VarOp) else op.place) in self.variables:
+                    found += self._calls_in(op)
+                    continue
+            if isinstance(op, pvl.IfOp | pvl.WhileOp) and self.culprit(op.condition):
+                bodies = op.regions if isinstance(op, pvl.IfOp) else [op.body]
+                if not any(self.executed(region.block) for region in bodies):
+                    if not effects_of(op.condition) & pvl.MUTATES:
+                        continue
+            self._check(op)
+            found.append(op)
+        return found
+
+    def _calls_in(self, op: Operation) -> list[Operation]:
+        value = op.operands[-1] if op.operands else None
+        if value is None or not effects_of(value) & pvl.MUTATES:
+            return []
+        if not isinstance(call := value.owner, pvl.CallOp | pvl.NewOp):
+            raise not_executable(op, "it mixes a method call with ghost code")
+        self._check(call)
+        return [call]
+
+    def _check(self, op: Operation) -> None:
+        if isinstance(op, pvl.LockOp | pvl.UnlockOp | pvl.WaitOp | pvl.NotifyOp):
+            message = f"this cannot be run: the engines have no `{op.name.removeprefix('pvl.')}`"
+            raise error("cannot-emit", op, message, help="let endpoints `communicate` instead")
+        if isinstance(op, pvl.InvocationOp):
+            operands = real_operands(self.symbols, op)
+            erased = op.arguments[len(operands) :]
+            if any(effects_of(value) & pvl.MUTATES for value in erased):
+                raise not_executable(op, "a ghost argument calls a method")
+            self.require_real(op, *operands)
+        elif not isinstance(op, sorts.TargetOp):
+            self.require_real(op, *op.operands)
+        if isinstance(op, pvl.LoopOp):
+            self.require_real(op, op.condition)
+
+
+def may_fall_off(method: pvl.CallableOp) -> bool:
+    """Whether a method with a result can reach the end of its body."""
+
+    def returns(block: Block) -> bool:
+        return any(
+            isinstance(op, pvl.ReturnOp)
+            or (isinstance(op, pvl.IfOp) and all(returns(region.block) for region in op.regions))
+            for op in block.ops
+        )
+
+    body = method.statements
+    return method.result_type is not None and body is not None and not returns(body)

@@ -1,0 +1,69 @@
+"""The operators for which Python's meaning is not PVL's."""
+
+import operator
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from choreo_runtime.errors import Fault, out_of_bounds
+
+T = TypeVar("T")
+
+
+def _by_zero() -> Fault:
+    return Fault("division-by-zero", "division by zero")
+
+
+def div(a: int, b: int) -> int:
+    """Euclidean: the remainder is never negative."""
+    if b == 0:
+        raise _by_zero()
+    return a // b if b > 0 else -(a // -b)
+
+
+def mod(a: int, b: int) -> int:
+    if b == 0:
+        raise _by_zero()
+    return a % abs(b)
+
+
+def fraction(a: int | Fraction, b: int | Fraction) -> Fraction:
+    if b == 0:
+        raise _by_zero()
+    return Fraction(a, b)
+
+
+def at(sequence: Sequence[T], index: int) -> T:
+    if 0 <= index < len(sequence):
+        return sequence[index]
+    raise out_of_bounds(index, len(sequence), "the sequence")
+
+
+def take(sequence: Sequence[T], count: int) -> tuple[T, ...]:
+    return tuple(sequence[: max(count, 0)])
+
+
+def drop(sequence: Sequence[T], count: int) -> tuple[T, ...]:
+    return tuple(sequence[max(count, 0) :])
+
+
+def update(sequence: Sequence[T], index: int, value: T) -> tuple[T, ...]:
+    at(sequence, index)
+    return (*sequence[:index], value, *sequence[index + 1 :])
+
+
+def returned(value: T, method: str) -> T:
+    """The result of a method whose body may end without `return`, with `NotImplemented`."""
+    if value is NotImplemented:
+        raise Fault("no-value", f"`{method}` ended without returning a value")
+    return value
+
+
+_CHAINED = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+
+
+def chain(first: Any, *steps: tuple[str, Any]) -> Any:
+    """A sum or product that is too long for Python's own compiler."""
+    for symbol, operand in steps:
+        first = _CHAINED[symbol](first, operand)
+    return first

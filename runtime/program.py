@@ -1,0 +1,218 @@
+"""What a generated module says about itself, and the Python that supplies its abstract parts."""
+
+from __future__ import annotations
+
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+from choreo_runtime.errors import Fault, Where, null_reference, too_deep
+from choreo_runtime.values import Mismatch, Object, Type, Types, spell
+
+F = TypeVar("F", bound=Callable[..., Any])
+C = TypeVar("C", bound=type[Object])
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    set_up: Callable[..., None]
+    parameters: Mapping[str, Type]
+    needs: Sequence[str]
+    """The abstract declarations that it can reach."""
+
+
+class Program:
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self.namespace = namespace
+        self.classes: dict[str, type[Object]] = {}
+        self.types = Types(self.classes)
+        self.protocols: dict[str, Protocol] = {}
+        self.lines: Mapping[int, Where] = {}
+        """For each line of the generated module, the PVL that it came from."""
+        self.declared_at: dict[str, int] = {}
+        self._supplied: ModuleType | None = None
+        self._found: dict[str, Callable[..., Any] | None] = {}
+
+    # Declaring
+
+    def object_class(self, made: C) -> C:
+        self.classes[made.NAME] = made
+        return made
+
+    def protocol(
+        self, name: str, parameters: Mapping[str, Type], needs: Sequence[str]
+    ) -> Callable[[F], F]:
+        def register(set_up: F) -> F:
+            self.protocols[name] = Protocol(name, set_up, parameters, needs)
+            return set_up
+
+        return register
+
+    def abstract(self, name: str, result: Type | None, gives_self: bool = False) -> Callable[[F], F]:
+        def replace(declaration: F) -> F:
+            self.declared_at[name] = declaration.__code__.co_firstlineno
+
+            def supplied(*arguments: Any) -> Any:
+                value = self.call(name, result, arguments)
+                return arguments[0] if gives_self else value
+
+            return cast(F, supplied)
+
+        return replace
+
+    # Starting
+
+    def choose(self, name: str | None) -> Protocol:
+        return self.protocols[choose_protocol(list(self.protocols), name)]
+
+    def arguments(self, parameters: Mapping[str, Type], given: Mapping[str, Any]) -> list[Any]:
+        wanted = ", ".join(f"{spell(type)} {name}" for name, type in parameters.items())
+        for name in given:
+            if name not in parameters:
+                raise Fault("usage", f"there is no parameter `{name}`: it takes ({wanted})")
+        values: list[Any] = []
+        for name, type in parameters.items():
+            if name not in given:
+                raise Fault("usage", f"the argument `{name}` is missing: give --arg {name}=JSON for ({wanted})")
+            try:
+                values.append(self.types.conform(given[name], type))
+            except Mismatch as problem:
+                raise Fault("usage", f"the argument `{name}` has the wrong type: {problem}") from None
+        return values
+
+    def supply(self, file: str | None, needs: Mapping[str, Where | None]) -> None:
+        """Load the `--impl` file, and name all that it should have and does not."""
+        global _running
+        _running = self
+        self._supplied, self._found = _load(file) if file else None, {}
+        if missing := [name for name in needs if self.implementation(name) is None]:
+            first, *rest = missing
+            owner, _, member = first.rpartition(".")
+            member = "__init__" if member == "constructor" else member
+            example = f"class {owner}: def {member}(self, ...)" if owner else f"def {member}(...)"
+            notes = [(needs[name], f"`{name}` has none either") for name in rest]
+            notes.append((None, f"write `{example}` in a Python file, and give it with --impl"))
+            message = f"`{first}` is abstract, and has no implementation"
+            raise Fault("missing-impl", message, needs[first], notes)
+
+    def needs(self, protocol: Protocol) -> dict[str, Where | None]:
+        return {name: self.lines.get(self.declared_at[name]) for name in protocol.needs}
+
+    def implementation(self, name: str) -> Callable[..., Any] | None:
+        """`C.m` is the method `m` of the file's class `C`, or else its function `m`."""
+        if name not in self._found:
+            owner, _, member = name.rpartition(".")
+            names = ["__init__", member] if owner and member == "constructor" else [member]
+            holder = getattr(self._supplied, owner, None) if owner else None
+            found = [getattr(holder, n, None) for n in names if inspect.isclass(holder)]
+            found += [vars(self._supplied).get(member)] if self._supplied else []
+            usable = [f for f in found if callable(f) and f is not object.__init__]
+            self._found[name] = usable[0] if usable else None
+        return self._found[name]
+
+    # Running
+
+    def call(self, name: str, result: Type | None, arguments: Sequence[Any]) -> Any:
+        function = self.implementation(name)
+        if function is None:
+            raise Fault("missing-impl", f"`{name}` is abstract, and has no implementation")
+        try:
+            value = function(*arguments)
+        except (Fault, KeyboardInterrupt):
+            raise
+        except BaseException as problem:
+            raise _raised(f"the implementation of `{name}`", problem) from None
+        try:
+            value = None if result is None else self.types.conform(value, result)
+            self.types.conform_fields((value, *arguments), set())
+        except Mismatch as problem:
+            message = f"the implementation of `{name}` gave a value of the wrong type: {problem}"
+            raise Fault("impl", message) from None
+        return value
+
+    def caller(self) -> Where | None:
+        """The PVL behind the innermost line of generated code that is now running."""
+        frame = inspect.currentframe()
+        while frame is not None and frame.f_globals is not self.namespace:
+            frame = frame.f_back
+        return self.lines.get(frame.f_lineno) if frame else None
+
+    def located(self, problem: Exception, endpoint: str | None) -> Exception:
+        """An exception from generated code as a fault at its PVL line."""
+        if isinstance(problem, Fault):
+            fault = problem
+        elif isinstance(problem, AttributeError | TypeError) and "NoneType" in str(problem):
+            fault = null_reference()
+        elif isinstance(problem, RecursionError):
+            fault = too_deep()
+        elif isinstance(problem, MemoryError | OverflowError):
+            fault = Fault("limit", "there is not enough memory")
+        else:
+            return problem
+        for frame, line in reversed(list(traceback.walk_tb(problem.__traceback__))):
+            if fault.where is None and frame.f_globals is self.namespace:
+                fault.where = self.lines.get(line)
+        if endpoint is not None:
+            fault.notes.append((None, f"this happened at the endpoint `{endpoint}`"))
+        return fault
+
+
+_running: Program | None = None
+
+
+def new(class_name: str, *arguments: Any) -> Any:
+    """For `--impl` code: an object of a PVL class, made by its only constructor."""
+    if _running is None or class_name not in _running.classes:
+        raise Fault("impl", f"the program has no class `{class_name}`")
+    made: Callable[..., Any] = _running.classes[class_name]
+    return made(*arguments)
+
+
+def choose_protocol(names: Sequence[str], wanted: str | None) -> str:
+    if wanted in names or (wanted is None and len(names) == 1):
+        return wanted or names[0]
+    if not names:
+        raise Fault("usage", "there is no choreography to run")
+    problem = f"there is no choreography `{wanted}`" if wanted else "there are several choreographies"
+    raise Fault("usage", f"{problem}: choose one of {', '.join(names)} with --choreography")
+
+
+def _raised(who: str, problem: BaseException) -> Fault:
+    frames = traceback.extract_tb(problem.__traceback__)[1:]
+    own = [frame for frame in frames if not frame.filename.startswith("<")][-3:]
+    notes = [((frame.filename, frame.lineno or 1, 1), f"in `{frame.name}`") for frame in own]
+    return Fault("impl", f"{who} raised {type(problem).__name__}: {problem}", None, notes)
+
+
+def _load(file: str) -> ModuleType:
+    path = Path(file)
+    if not path.is_file():
+        raise Fault("usage", f"cannot open {file}: no such file")
+    loader = SourceFileLoader("choreo_impl", file)
+    spec = importlib.util.spec_from_loader(loader.name, loader)
+    assert spec is not None
+    module = sys.modules[loader.name] = importlib.util.module_from_spec(spec)
+    # As for a script, the files beside it can be imported.
+    sys.path.insert(0, str(path.parent.absolute()))
+    try:
+        exec(compile(path.read_bytes(), file, "exec"), vars(module))
+    except (Exception, SystemExit) as problem:
+        raise _raised(f"loading {file}", problem) from None
+    finally:
+        sys.path.pop(0)
+    return module
+
+
+def load_generated(text: str) -> Program:
+    """The `PROGRAM` of a generated module."""
+    namespace: dict[str, Any] = {"__name__": "choreo_generated"}
+    exec(compile(text, "<generated>", "exec"), namespace)
+    return namespace["PROGRAM"]

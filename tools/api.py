@@ -1,0 +1,138 @@
+"""
+The Python API: `parse`, `project`, `emit`, `verify` and `run`. See `docs/api.md`.
+
+No function changes the module that it is given. Each raises a `ChoreoError`, whose
+`diagnostics` say what is wrong and where.
+"""
+
+from collections.abc import Mapping
+from io import StringIO
+from os import PathLike, fspath
+from typing import Any, Literal
+
+from xdsl.context import Context
+from xdsl.dialects.builtin import ModuleOp
+
+from choreo_dialect.diagnostics import (
+    ChoreoError,
+    CompileError,
+    Diagnostic,
+    ToolError,
+    UsageError,
+)
+from choreo_dialect.frontend.source import load_source
+from choreo_dialect.limits import allow_deep_recursion
+from choreo_passes.cp import CpProjectPass
+from choreo_runtime.engines import Request
+from choreo_tools.plugin import UNIVERSE
+from choreo_tools.proving.silicon import Prover
+from choreo_tools.proving.verdict import Proof, ProofError, prove, uncalled_methods
+from choreo_tools.reading import parse_sources, read_sources
+from choreo_tools.running import Engine, RunError, execute
+from choreo_tools.targets import apply_pass, lowering_to_pvl
+
+__all__ = [
+    "ChoreoError", "CompileError", "Diagnostic", "Proof", "ProofError", "Prover", "RunError",
+    "ToolError", "UsageError", "emit", "parse", "parse_text", "project", "run", "verify",
+]  # fmt: skip
+
+DEFAULT_TIMEOUT = 300.0
+
+
+def parse(path: str | PathLike[str], *more: str | PathLike[str]) -> ModuleOp:
+    """Read and check one program from `.pvl` files, or from `.mlir` files."""
+    return parse_sources(read_sources([path, *more]))
+
+
+def parse_text(text: str | bytes, name: str = "<text>") -> ModuleOp:
+    """Read and check PVL or IR. Diagnostics call it `name`."""
+    return parse_sources([load_source(name, text)])
+
+
+def project(
+    module: ModuleOp,
+    projection: Literal["cp", "ep"],
+    *,
+    generate_permissions: bool = False,
+    unanimity: bool = True,
+    confinement: bool = True,
+) -> ModuleOp:
+    """The choreographic projection, as `pvl`, or the endpoint projection, as `ep`."""
+    if projection not in ("cp", "ep"):
+        raise UsageError(f"there is no projection `{projection}`: choose cp or ep")
+    allow_deep_recursion()
+    result = module.clone()
+    if generate_permissions:
+        apply_pass("generate-permissions", result)
+    if projection == "cp":
+        CpProjectPass(unanimity, confinement).apply(Context(), result)
+    else:
+        apply_pass("ep-project", result)
+    return result
+
+
+def emit(module: ModuleOp, target: Literal["pvl", "viper", "python", "mermaid", "mlir"] = "pvl") -> str:
+    """The module as text, after whatever lowering the target needs."""
+    allow_deep_recursion()
+    if target == "mlir":
+        return f"{module}\n"
+    if target not in UNIVERSE.all_targets:
+        raise UsageError(f"there is no target `{target}`")
+    output = StringIO()
+    UNIVERSE.all_targets[target]()().emit(Context(), module, output)
+    return output.getvalue()
+
+
+def verify(
+    module: ModuleOp,
+    *,
+    endpoints: bool = False,
+    generate_permissions: bool = False,
+    unanimity: bool = True,
+    confinement: bool = True,
+    timeout: float = DEFAULT_TIMEOUT,
+    prover: Prover | None = None,
+) -> Proof:
+    """
+    Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
+    only if every obligation holds. Pass a `Prover` to use one JVM for many proofs.
+    """
+    projected = project(
+        module,
+        "ep" if endpoints else "cp",
+        generate_permissions=generate_permissions,
+        unanimity=unanimity,
+        confinement=confinement,
+    )
+    for name in lowering_to_pvl(projected):
+        apply_pass(name, projected)
+    if prover is not None:
+        proof = prove(projected, prover, timeout)
+    else:
+        with Prover() as own:
+            proof = prove(projected, own, timeout)
+    return Proof((*uncalled_methods(module), *proof.warnings))
+
+
+def run(
+    module: ModuleOp,
+    arguments: Mapping[str, Any] | None = None,
+    *,
+    impl: str | PathLike[str] | None = None,
+    engine: Engine = "local",
+    ranks: int | None = None,
+    seed: int | None = None,
+    choreography: str | None = None,
+    trace: str | PathLike[str] | None = None,
+    generate_permissions: bool = False,
+) -> dict[str, Any] | None:
+    """
+    The final state by endpoint, as JSON data. `trace` names a file for a Mermaid picture of the
+    messages. Under an `mpiexec` of your own, all ranks but the first get `None`.
+    """
+    allow_deep_recursion()
+    module = module.clone()
+    if generate_permissions:
+        apply_pass("generate-permissions", module)
+    request = Request(choreography, arguments or {}, None if impl is None else fspath(impl))
+    return execute(module, request, engine, ranks, seed, None if trace is None else fspath(trace))

@@ -1,0 +1,155 @@
+"""`choreo`: check, verify and run."""
+
+import argparse
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from importlib.metadata import version
+from typing import NoReturn, get_args
+
+from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
+from choreo_runtime.command import add_run_options, format_state, parse_arguments
+from choreo_runtime.errors import Fault
+from choreo_tools import api
+from choreo_tools.console import add_projection_flags, as_choreo_error, report, run_command
+from choreo_tools.running import Engine
+from choreo_tools.targets import apply_pass
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < (seconds := float(text)) < math.inf:
+            return seconds
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a positive number of seconds, found {text!r}")
+
+
+def _parser(command: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("choreo", description="Checks, proves and runs PVL choreographies.")
+    parser.add_argument("--version", action="version", version=f"choreo {version('choreo-dialect')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, action, help in (
+        ("check", _check, "report every static error"),
+        ("verify", _verify, "prove the program, for all sizes of its families"),
+        ("run", _run, "run the endpoints and print their final state"),
+    ):
+        own = commands.add_parser(name, help=help, description=help)
+        own.set_defaults(action=action)
+        own.add_argument("files", nargs="*", metavar="FILE", help="one program (default: standard input)")
+        add_projection_flags(own)
+    verify, run = commands.choices["verify"], commands.choices["run"]
+    verify.add_argument("--endpoints", action="store_true", help="prove the endpoint programs instead")
+    verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
+    verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
+    add_run_options(run, get_args(Engine))
+    run.add_argument("--trace", metavar="FILE", help="draw the messages as a Mermaid diagram")
+    return commands.choices.get(command or "", parser)
+
+
+def _check(options: argparse.Namespace) -> int:
+    module = api.parse(*options.files)
+    if options.generate_permissions:
+        apply_pass("generate-permissions", module)
+    apply_pass("chor-inline-methods", module)
+    return 0
+
+
+class _Progress:
+    """A line on the terminal that counts the seconds."""
+
+    def __init__(self) -> None:
+        self.start = time.monotonic()
+
+    def show(self, text: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{text:<40}\r", end="", file=sys.stderr, flush=True)
+
+    def tick(self) -> None:
+        self.show(f"proving... {time.monotonic() - self.start:.0f} s")
+
+    def notify(self, message: str) -> None:
+        self.show("")
+        print(f"choreo: {message}", file=sys.stderr, flush=True)
+
+
+def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
+    def entry(diagnostic: Diagnostic) -> dict[str, object]:
+        place = zip(("file", "line", "column"), diagnostic.position or (None,) * 3, strict=True)
+        return {"code": diagnostic.code, **dict(place), "message": diagnostic.message}
+
+    return [entry(diagnostic) for diagnostic in diagnostics]
+
+
+def _verify(options: argparse.Namespace) -> int:
+    progress = _Progress()
+    errors, warnings, verdict, status = tuple[Diagnostic, ...](), tuple[Diagnostic, ...](), "verified", 0
+    with api.Prover(progress.notify, progress.tick) as prover:
+        try:
+            warnings = api.verify(
+                api.parse(*options.files),
+                endpoints=options.endpoints,
+                generate_permissions=options.generate_permissions,
+                unanimity=not options.no_branch_unanimity,
+                confinement=not options.no_confinement,
+                timeout=options.timeout,
+                prover=prover,
+            ).warnings
+        except UsageError:
+            raise
+        except Exception as problem:
+            error = as_choreo_error(problem)
+            errors, status = error.diagnostics, error.status
+            verdict = {api.ProofError: "failed", CompileError: "rejected"}.get(type(error), "unknown")
+        finally:
+            progress.show("")
+        report((*errors, *warnings))
+        answer = {"verdict": verdict, "errors": _as_json(errors)}
+        answer |= {"warnings": _as_json(warnings)} if warnings else {}
+        print(json.dumps(answer) if options.json else verdict, flush=True)
+    return status
+
+
+def _run(options: argparse.Namespace) -> int:
+    try:
+        arguments = parse_arguments(options.arg)
+    except Fault as fault:
+        raise UsageError(fault.message) from None
+    # What `--impl` code prints must not get into the JSON.
+    with redirect_stdout(sys.stderr if options.json else sys.stdout):
+        state = api.run(
+            api.parse(*options.files),
+            arguments,
+            impl=options.impl,
+            engine=options.engine,
+            ranks=options.ranks,
+            seed=options.seed,
+            choreography=options.choreography,
+            trace=options.trace,
+            generate_permissions=options.generate_permissions,
+        )
+    if state is not None:
+        sys.stdout.write(format_state(state, options.json))
+    return 0
+
+
+def _dispatch() -> int:
+    command, *rest = sys.argv[1:] or [""]
+    parser = _parser(command)
+    if parser.prog == "choreo":
+        parser.parse_args()
+    # A subcommand's own parser lets files stand between the flags.
+    options = parser.parse_intermixed_args(rest)
+    options.files = options.files or ["-"]
+    return options.action(options)
+
+
+def main() -> NoReturn:
+    run_command(_dispatch)
+
+
+if __name__ == "__main__":
+    main()

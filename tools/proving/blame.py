@@ -1,0 +1,261 @@
+"""Tells a failure of Silicon in the terms of the user's program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from xdsl.ir import Operation
+
+from choreo_dialect import pvl
+from choreo_dialect.codes import Code
+from choreo_dialect.diagnostics import Diagnostic, Note, Position, position_of
+from choreo_dialect.emit.viper import Origin, Text
+from choreo_dialect.ir.builder import BLAME, ORIGIN, OWNER, text_attribute
+from choreo_dialect.ir.formulas import start_of
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import ancestors
+from choreo_tools.proving.silicon import Failure
+
+_OUT_OF_BOUNDS: tuple[Code, str] = ("out-of-bounds", "this index may be out of bounds")
+_BY_ZERO: tuple[Code, str] = ("division-by-zero", "this may divide by zero")
+
+# What can go wrong inside any expression, by Silicon's reason or by our own check.
+_SIDE_CONDITIONS: dict[str, tuple[Code, str]] = {
+    "seq.index.negative": _OUT_OF_BOUNDS,
+    "seq.index.length": _OUT_OF_BOUNDS,
+    "out-of-bounds": _OUT_OF_BOUNDS,
+    "division.by.zero": _BY_ZERO,
+    "division-by-zero": _BY_ZERO,
+    "receiver.null": ("null", "this object may be null"),
+    "null": ("null", "this object or array may be null"),
+    "array-size": ("out-of-bounds", "the size of this array may be negative"),
+    "fraction": ("ill-formed", "a `frac` or `zfrac` may be out of its range"),
+    "negative.permission": ("ill-formed", "this amount of permission may be negative"),
+    "permission.not.positive": ("ill-formed", "this amount of permission may not be positive"),
+    "qp.not.injective": (
+        "not-injective",
+        "this quantified permission may name one location twice: its index is not injective",
+    ),
+    "committed": ("lock-invariant", "the lock's invariant may not have been committed"),
+}
+
+# Generated obligations whose formula would mean nothing to the user.
+_OBLIGATIONS: dict[str, tuple[Code, str, str | None]] = {
+    "branch-not-unanimous": (
+        "branch-not-unanimous",
+        "this branch may not be unanimous: the endpoints that take part may disagree on the guard",
+        "send the decision to all of them, or relate their states with a `\\chor` invariant",
+    ),
+    "out-of-bounds": ("out-of-bounds", "this index may be out of bounds", None),
+    "not-injective": (
+        "not-injective",
+        "the index map may not be injective: two senders may have one receiver or location",
+        None,
+    ),
+    "self-send": (
+        "self-send",
+        "the sender and the receiver are not distinct: an endpoint cannot send to itself",
+        "use an assignment",
+    ),
+    "null": ("null", "the receiver of this call may be null", None),
+    "shared-lock": (
+        "permission",
+        "this call takes a lock, and the permissions in a lock belong to no endpoint",
+        "pass permissions through channel invariants, or use --no-confinement",
+    ),
+}
+_LOOP_HELP = "add a `\\chor` loop invariant from which it follows that all guards agree"
+
+_CLAIMS: dict[str, tuple[Code, str]] = {
+    "channel-invariant": ("channel-invariant", "the channel invariant may not be established"),
+    "run-precondition": ("run-precondition", "the precondition of `run` may not hold at the start"),
+    "precondition": ("precondition", "the precondition of this call may not hold"),
+    "postcondition": ("postcondition", "the postcondition may not hold"),
+    "thread-precondition": ("precondition", "the precondition of a thread may not hold"),
+    "thread-postcondition": ("postcondition", "the postcondition of a thread may not hold"),
+    "lock-invariant": ("lock-invariant", "the lock invariant may not hold"),
+    "postcondition.violated": ("postcondition", "the postcondition may not hold"),
+    "call.precondition": ("precondition", "the precondition of this call may not hold"),
+    "application.precondition": ("precondition", "the precondition of this function may not hold"),
+    "invariant.not.established": (
+        "invariant-not-established",
+        "the loop invariant may not be established on entry",
+    ),
+    "invariant.not.preserved": (
+        "invariant-not-maintained",
+        "the loop invariant may not be maintained by the body",
+    ),
+    "assert.failed": ("assertion", "the assertion may not hold"),
+    "exhale.failed": ("assertion", "the assertion to exhale may not hold"),
+    "fold.failed": ("assertion", "the predicate's body may not hold, so it cannot be folded"),
+}
+
+
+def _inherited(op: Operation, attribute: str) -> str | None:
+    return next(filter(None, (text_attribute(o, attribute) for o in (op, *ancestors(op)))), None)
+
+
+def _chain(origin: Origin | None) -> Iterator[Origin]:
+    while origin is not None:
+        yield origin
+        origin = origin.expansion
+
+
+def _position(op: Operation) -> Position | None:
+    is_operator = isinstance(op, pvl.BinaryOp | pvl.ShortCircuitOp | pvl.SelectOp)
+    return start_of(op.results[0]) if is_operator else position_of(op)
+
+
+def origins(text: Text, span: list[int] | None) -> list[Origin]:
+    return text.origins((span[0], span[1]), (span[2], span[3])) if span else []
+
+
+def explain(failure: Failure, text: Text, symbols: Symbols) -> Diagnostic:
+    sites = origins(text, failure.site)
+    causes = origins(text, failure.cause) or sites
+    if not causes:
+        return Diagnostic("ill-formed", f"a proof failed: {failure.message.splitlines()[0]}")
+    return _Blame(failure, sites or causes, causes, symbols).diagnostic()
+
+
+class _Blame:
+    def __init__(
+        self, failure: Failure, sites: list[Origin], causes: list[Origin], symbols: Symbols
+    ) -> None:
+        self.error, _, self.reason = failure.id.partition(":")
+        self.symbols = symbols
+        self.chain = list(_chain(causes[0]))
+        """The failing piece, then each application that it was expanded from."""
+        self.cause = self.chain[0].op
+        self.statement = next((o for o in reversed(sites) if not isinstance(o.op, pvl.SymbolOp)), sites[-1])
+        self.site = list(_chain(sites[0]))[-1].op
+        self.in_callee = self.error in ("call.precondition", "application.precondition")
+        owners = (text_attribute(o.op, OWNER) for start in (*causes, *sites) for o in _chain(start))
+        self.owner = next(filter(None, owners), None)
+
+    def diagnostic(self) -> Diagnostic:
+        return self.side_condition() or self.access() or self.obligation() or self.claim()
+
+    def at(self, code: Code, message: str, op: Operation, help: str | None = None) -> Diagnostic:
+        """An error at `op`, with notes at the failing piece and at the statement."""
+        position, notes = _position(op), list[Note]()
+        related = [(self.statement.op, "it is needed here")]
+        if self.reader() is None:
+            related.insert(0, (self.cause, "this part fails"))
+        for other, remark in related:
+            where, seen = _position(other), [position, *(note.position for note in notes)]
+            if where and all(p is None or p[:2] != where[:2] for p in seen):
+                notes.append(Note(remark, where))
+        return Diagnostic(code, message, position, tuple(notes), help)
+
+    def here(self) -> Operation:
+        """The operation to point at for something wrong inside an expression."""
+        if self.in_callee:
+            return self.site
+        if self.is_contract_of_call():
+            return self.statement.op
+        return self.chain[-1].op
+
+    def is_contract_of_call(self) -> bool:
+        """The callee's contract was copied to a statement of the choreography."""
+        return _inherited(self.chain[-1].op, BLAME) == "precondition"
+
+    def side_condition(self) -> Diagnostic | None:
+        kinds = [self.chain[0].check, self.reason]
+        if self.reader() is not None and self.reason == "assertion.false":
+            kinds.append(_inherited(self.cause, BLAME) or "null")
+        for kind in filter(None, kinds):
+            if kind in _SIDE_CONDITIONS:
+                return self.at(*_SIDE_CONDITIONS[kind], self.here())
+        return None
+
+    def reader(self) -> pvl.CallableOp | None:
+        """The generated function through which confined code reads, if that is what fails."""
+        callee = self.expanded_function()
+        definition = callee.definition if callee and ORIGIN in callee.attributes else None
+        return callee if definition is not None and isinstance(definition.owner, pvl.ReadOp) else None
+
+    def expanded_function(self) -> pvl.CallableOp | None:
+        """The function whose precondition the failing piece is a part of."""
+        for inner, outer in zip(self.chain, self.chain[1:], strict=False):
+            if isinstance(outer.op, pvl.ApplyOp):
+                if any(isinstance(op, pvl.RequiresOp) for op in ancestors(inner.op)):
+                    return self.symbols.callee(outer.op)
+        return None
+
+    def subject(self) -> str:
+        op: object = self.cause
+        if isinstance(op, pvl.PermOp | pvl.ReadOp | pvl.WriteOp):
+            op = op.place.owner
+        if isinstance(op, pvl.FieldOfOp):
+            return f"the field `{self.symbols.field(op).source_name}`"
+        if isinstance(op, pvl.ApplyOp):
+            callee = self.symbols.callee(op)
+            return text_attribute(callee, ORIGIN) or f"`{callee.source_name}`"
+        if isinstance(op, pvl.CellOp):
+            return "the array cell"
+        return f"`{self.chain[0].check or self.cause.name.removeprefix('pvl.')}`"
+
+    def lacks(self, verb: str) -> str:
+        who = f"`{self.owner}`" if self.owner else "this code"
+        return f"{who} may lack the permission {verb} {self.subject()}"
+
+    def access(self) -> Diagnostic | None:
+        if self.reason != "insufficient.permission":
+            return None
+        statement = self.statement.op
+        writes = isinstance(statement, pvl.WriteOp) and statement.place.owner is self.cause
+        if writes or _inherited(self.chain[-1].op, BLAME) == "write" and self.reader() is None:
+            verb = "to write"
+        elif self.reader() is not None or isinstance(self.cause, pvl.HeapPlaceOp | pvl.ReadOp):
+            verb = "to read"
+        elif self.error.endswith("wellformed") or isinstance(statement, pvl.UnfoldOp | pvl.SyncOp):
+            verb = "for"
+            if self.statement.check is not None or self.expanded_function() is not None:
+                return None
+        else:
+            return None
+        help = None
+        if self.owner:
+            help = "state it in the contract of `run` or a loop invariant, or send it in a channel invariant"
+        return self.at("permission", self.lacks(verb), self.here(), help)
+
+    def blame(self) -> str | None:
+        places = (self.cause, self.chain[-1].op, self.statement.op)
+        return next(filter(None, (_inherited(op, BLAME) for op in places)), None)
+
+    def obligation(self) -> Diagnostic | None:
+        kind = self.blame()
+        if self.expanded_function() is not None and kind not in ("null", "shared-lock"):
+            return None
+        if kind in _OBLIGATIONS and self.error != "application.precondition":
+            code, message, help = _OBLIGATIONS[kind]
+            where = self.site if self.in_callee else self.statement.op
+            return Diagnostic(code, message, position_of(where), help=help)
+        if kind == "loop-unanimity" and self.error.startswith("invariant"):
+            on_entry = self.error == "invariant.not.established"
+            return Diagnostic(
+                "loop-unanimity-not-established" if on_entry else "loop-unanimity-not-maintained",
+                "this loop's guard may not be unanimous "
+                + ("on entry: it is not established" if on_entry else "after a round: it is not maintained")
+                + " that all endpoints agree",
+                position_of(self.statement.op),
+                help=_LOOP_HELP,
+            )
+        return None
+
+    def claim(self) -> Diagnostic:
+        kinds, op = [self.blame(), self.statement.check, self.error], self.here()
+        if self.expanded_function() is not None or self.error == "application.precondition":
+            kinds = ["application.precondition"]
+        elif isinstance(self.statement.op, pvl.SyncOp | pvl.FoldOp) and kinds[0] is None:
+            op = self.statement.op
+        elif kinds[0] == "run-precondition":
+            op = self.cause
+        fallback: tuple[Code, str] = ("ill-formed", "this may not be well-defined")
+        code, message = next((_CLAIMS[k] for k in kinds if k in _CLAIMS), fallback)
+        if self.reason == "insufficient.permission":
+            message += f": {self.lacks('for')}"
+        elif self.owner is not None and self.in_callee:
+            message += f" at `{self.owner}`"
+        return self.at(code, message, op)

@@ -1,0 +1,158 @@
+"""Runs Silicon in a process of its own, which can be killed, and which serves many proofs."""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Self
+
+from choreo_dialect.diagnostics import Diagnostic, ToolError
+from choreo_tools.proving.toolchain import Notify, Toolchain, find_toolchain, tool_error
+
+_JVM_OPTIONS = ["-Xss128m", "-XX:+UseSerialGC", "-Xms512m", "--enable-native-access=ALL-UNNAMED"]
+
+
+class Failure(NamedTuple):
+    """An error as Silicon reports it. A span is two pairs of a line and a column."""
+
+    id: str
+    message: str
+    site: list[int] | None
+    cause: list[int] | None
+    is_proof: bool
+
+
+def _to_stderr(message: str) -> None:
+    print(f"choreo: {message}", file=sys.stderr, flush=True)
+
+
+class Prover:
+    """One JVM for any number of proofs. It starts on first use. Use it in a `with`."""
+
+    def __init__(self, notify: Notify = _to_stderr, tick: Callable[[], None] | None = None) -> None:
+        self._notify = notify
+        self._tick = tick
+        self._toolchain: Toolchain | None = None
+        self._process: subprocess.Popen[str] | None = None
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._answers = queue.SimpleQueue[str]()
+        self._has_proved = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, raised: BaseException | None, traceback: object) -> None:
+        self._has_proved &= raised is None
+        self.close()
+
+    def close(self) -> None:
+        """Stop the JVM and the provers."""
+        has_proved, toolchain = self._has_proved, self._toolchain
+        self._kill()
+        if self._folder is not None:
+            classes = self._path("classes")
+            if has_proved and toolchain and classes.exists() and not toolchain.archive.exists():
+                self._notify("preparing Silicon to start faster next time")
+                # The JVM was killed, perhaps in the middle of a line.
+                classes.write_text(classes.read_text().rpartition("\n")[0] + "\n")
+                toolchain.make_archive(classes)
+            self._folder.cleanup()
+            self._folder = None
+
+    def _path(self, name: str) -> Path:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="choreo-")
+        return Path(self._folder.name, name)
+
+    def _kill(self) -> None:
+        process, self._process, self._has_proved = self._process, None, False
+        if process is not None:
+            with suppress(OSError):
+                if hasattr(os, "killpg"):
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
+            process.wait()
+            with suppress(OSError):
+                assert process.stdin is not None
+                process.stdin.close()
+
+    def set_up(self) -> Toolchain:
+        self._toolchain = self._toolchain or find_toolchain(self._notify)
+        return self._toolchain
+
+    def _start(self, toolchain: Toolchain) -> subprocess.Popen[str]:
+        options = list(_JVM_OPTIONS)
+        if not toolchain.archive.exists():
+            options.append(f"-XX:DumpLoadedClassList={self._path('classes')}")
+        elif toolchain.archive.stat().st_size:
+            options.append(f"-XX:SharedArchiveFile={toolchain.archive}")
+        worker = Path(__file__).with_name("worker.py")
+        with self._path("log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-P", worker, toolchain.jvm_library, toolchain.jar, *options],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd=self._path(""),
+                text=True,
+                start_new_session=True,
+            )
+        self._answers = queue.SimpleQueue[str]()
+        threading.Thread(target=_relay, args=(process.stdout, self._answers), daemon=True).start()
+        return process
+
+    def run(self, program: str, timeout: float, options: Sequence[str] = ()) -> list[Failure]:
+        """Empty only if Silicon reports success. Raises `ToolError` if it gives no verdict."""
+        toolchain = self.set_up()
+        deadline = time.monotonic() + timeout
+        self._process = self._process or self._start(toolchain)
+        source = self._path("program.vpr")
+        source.write_text(program, encoding="ascii")
+        arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
+        arguments += ["--numberOfErrorsToReport", "1", *options, str(source)]
+        try:
+            with suppress(BrokenPipeError):
+                print(json.dumps(arguments), file=self._process.stdin, flush=True)
+            answer = self._answer(deadline, timeout)
+            failures = [Failure(**error) for error in answer["errors"]]
+            if not failures and answer["success"] is not True:
+                raise tool_error("Silicon gave no verdict")
+        except BaseException:
+            self._kill()
+            raise
+        self._has_proved = True
+        return failures
+
+    def _answer(self, deadline: float, timeout: float) -> dict[str, Any]:
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                line = self._answers.get(timeout=min(left, 0.2))
+            except queue.Empty:
+                if self._tick is not None:
+                    self._tick()
+                continue
+            if not line:
+                log = self._path("log").read_text(errors="replace").strip().splitlines()
+                raise tool_error(f"Silicon stopped: {log[-1] if log else 'it was killed'}")
+            answer = json.loads(line)
+            if "crash" in answer:
+                raise tool_error(f"Silicon crashed: {answer['crash'].splitlines()[0]}")
+            return answer
+        message = f"the proof timed out after {timeout:g} seconds"
+        raise ToolError([Diagnostic("timeout", message, help="allow more with --timeout")])
+
+
+def _relay(stream: IO[str], answers: queue.SimpleQueue[str]) -> None:
+    with stream:
+        for line in stream:
+            answers.put(line)
+    answers.put("")

@@ -1,0 +1,342 @@
+"""Evaluates expressions. Each is compiled once to a closure over an environment."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any, NamedTuple, cast
+
+from xdsl.ir import Operation, SSAValue
+
+from choreo_dialect import chor, pvl
+from choreo_dialect.diagnostics import position_of
+from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.ir.execution import Domain, domains, real_operands
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import expression_of
+from choreo_runtime import operators
+from choreo_runtime.errors import Fault, null_reference
+from choreo_runtime.values import Array, Object, new_array
+
+Environment = dict[int, Any]
+"""The value of each binder, by `id`. Under `ENTRY` it holds the heap at the method's entry."""
+Compiled = Callable[[Environment], Any]
+ENTRY = 0
+Snapshot = dict[tuple[int, int | str], tuple[object, Any]]
+"""An earlier heap, as the old value of each location that has been written since."""
+
+
+class NotExecutable(Exception):
+    """A specification needs what a run does not have, so it is not checked."""
+
+
+class Place(NamedTuple):
+    holder: Any
+    slot: int | str
+
+
+_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
+    pvl.AddOp: operator.add,
+    pvl.SubOp: operator.sub,
+    pvl.MulOp: operator.mul,
+    pvl.DivOp: operators.div,
+    pvl.ModOp: operators.mod,
+    pvl.FractionOp: operators.fraction,
+    pvl.LtOp: operator.lt,
+    pvl.LeOp: operator.le,
+    pvl.GtOp: operator.gt,
+    pvl.GeOp: operator.ge,
+    pvl.EqOp: operator.eq,
+    pvl.NeOp: operator.ne,
+    pvl.ConsOp: lambda head, tail: (head, *tail),
+    pvl.MemberOp: lambda element, collection: element in collection,
+    pvl.RangeOp: lambda lo, hi: frozenset(range(lo, hi)),
+    pvl.IndexOp: operators.at,
+    pvl.TakeOp: operators.take,
+    pvl.DropOp: operators.drop,
+    pvl.UpdateOp: operators.update,
+    pvl.NotOp: operator.not_,
+    pvl.NegOp: operator.neg,
+    pvl.SizeOp: len,
+    pvl.LengthOp: lambda array: len(present(array)),
+    pvl.TriggerOp: lambda value: value,
+}
+_SET_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
+    pvl.AddOp: operator.or_,
+    pvl.MulOp: operator.and_,
+}
+
+
+def present(reference: Any) -> Any:
+    if reference is None:
+        raise null_reference()
+    return reference
+
+
+def locate(fault: Fault, op: Operation) -> Fault:
+    fault.where = fault.where or position_of(op)
+    return fault
+
+
+class Evaluator:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.names = PythonNames(symbols)
+        self.snapshots: list[Snapshot] = []
+        """The earlier heaps that may still be asked for."""
+        self.past: Snapshot | None = None
+        self._compiled: dict[SSAValue, Compiled] = {}
+        table: list[tuple[Any, Callable[[Any], Compiled]]] = [
+            (pvl.ConstantOp, self.constant),
+            (pvl.MemberOp, self.member),
+            (tuple(_OPERATORS), self.operator),
+            (pvl.CollectionOp, self.collection),
+            (pvl.ShortCircuitOp, self.short_circuit),
+            (pvl.SelectOp, self.select),
+            (pvl.LetOp, self.let),
+            (pvl.HeapPlaceOp, self.place),
+            (pvl.ReadOp, self.read),
+            (pvl.InvocationOp, self.invocation),
+            (pvl.NewArrayOp, self.new_array),
+            (pvl.QuantifierOp, self.quantifier),
+            (pvl.OldOp, self.old),
+            (pvl.UnfoldingOp | chor.GlobalOp, lambda op: self.compile(pvl.yielded(op.body))),
+            (pvl.ScaleOp, lambda op: self.compile(op.resource)),
+            (pvl.PermOp | pvl.TokenOp, lambda op: lambda _: True),
+            (chor.ExprOp, self.endpoint_expression),
+            (Operation, lambda op: _not_executable),
+        ]
+
+        @cache
+        def rule(kind: type[Operation]) -> Callable[[Any], Compiled]:
+            return next(found for key, found in table if issubclass(kind, key))
+
+        self._rule = rule
+
+    def invoke(self, callee: pvl.CallableOp, arguments: Sequence[Any], site: Operation) -> Any:
+        raise NotImplementedError
+
+    def endpoint_expression(self, op: chor.ExprOp) -> Compiled:
+        raise NotImplementedError
+
+    def value(self, value: SSAValue, environment: Environment) -> Any:
+        return self.compile(value)(environment)
+
+    def compile(self, value: SSAValue) -> Compiled:
+        if value not in self._compiled:
+            op = expression_of(value)
+            self._compiled[value] = self._rule(type(op))(op) if op else _binder(id(value))
+        return self._compiled[value]
+
+    def strict(self, op: Operation, function: Callable[..., Any], operands: Iterable[SSAValue]) -> Compiled:
+        """`function` of the operands, evaluated from left to right."""
+        parts = [self.compile(operand) for operand in operands]
+
+        def evaluate(environment: Environment) -> Any:
+            try:
+                if len(parts) == 2:
+                    return function(parts[0](environment), parts[1](environment))
+                return function(*[part(environment) for part in parts])
+            except Fault as fault:
+                raise locate(fault, op) from None
+
+        return evaluate
+
+    def constant(self, op: pvl.ConstantOp) -> Compiled:
+        value = {"true": True, "false": False, "null": None}.get(op.text, op.value.data)
+        return lambda _: value
+
+    def operator(self, op: Operation) -> Compiled:
+        function = _OPERATORS[type(op)]
+        if isinstance(op.results[0].type, pvl.SetType):
+            function = _SET_OPERATORS.get(type(op), function)
+        return self.strict(op, function, op.operands)
+
+    def member(self, op: pvl.MemberOp) -> Compiled:
+        def between(value: int, lo: int, hi: int) -> bool:
+            return lo <= value < hi
+
+        if isinstance(bounds := op.rhs.owner, pvl.RangeOp):
+            return self.strict(op, between, [op.lhs, *bounds.operands])
+        return self.operator(op)
+
+    def collection(self, op: pvl.CollectionOp) -> Compiled:
+        def make(*items: Any) -> Any:
+            return items if isinstance(op.result.type, pvl.SeqType) else frozenset(items)
+
+        return self.strict(op, make, op.elements)
+
+    def short_circuit(self, op: pvl.ShortCircuitOp) -> Compiled:
+        left, right = self.compile(op.lhs), self.compile(op.right)
+        if isinstance(op, pvl.AndOp):
+            return lambda e: left(e) and right(e)
+        if isinstance(op, pvl.OrOp):
+            return lambda e: left(e) or right(e)
+        return lambda e: not left(e) or right(e)
+
+    def select(self, op: pvl.SelectOp) -> Compiled:
+        condition = self.compile(op.condition)
+        then, otherwise = (self.compile(pvl.yielded(region)) for region in op.regions)
+        return lambda e: then(e) if condition(e) else otherwise(e)
+
+    def let(self, op: pvl.LetOp) -> Compiled:
+        value, body = self.compile(op.value), self.compile(pvl.yielded(op.body))
+
+        def evaluate(environment: Environment) -> Any:
+            environment[id(op.body.block.args[0])] = value(environment)
+            return body(environment)
+
+        return evaluate
+
+    def values_of(self, domain: Domain, environment: Environment) -> Iterable[Any]:
+        if domain.collection is not None:
+            return self.value(domain.collection, environment)
+        if domain.lo is None or domain.hi is None:
+            return False, True
+        return range(*(self.value(bound, environment) + more for bound, more in (domain.lo, domain.hi)))
+
+    def instances(
+        self, binders: Sequence[SSAValue], found: Sequence[Domain] | None, environment: Environment
+    ) -> Iterator[None]:
+        """Bind a quantifier's variables to each combination of values in turn."""
+        if found is None:
+            raise NotExecutable
+        if not binders:
+            yield
+            return
+        for value in self.values_of(found[0], environment):
+            environment[id(binders[0])] = value
+            yield from self.instances(binders[1:], found[1:], environment)
+
+    def quantifier(self, op: pvl.QuantifierOp) -> Compiled:
+        body, found = self.compile(pvl.yielded(op.body)), domains(op)
+        witness = isinstance(op, pvl.ExistsOp)
+
+        def evaluate(environment: Environment) -> bool:
+            for _ in self.instances(op.body.block.args, found, environment):
+                if body(environment) == witness:
+                    return witness
+            return not witness
+
+        return evaluate
+
+    # The heap
+
+    def place(self, op: pvl.HeapPlaceOp) -> Compiled:
+        if isinstance(op, pvl.CellOp):
+            return self.strict(op, Place, op.operands)
+        assert isinstance(op, pvl.FieldOfOp)
+        receiver, slot = self.compile(op.receiver), self.names[self.symbols.field(op)]
+        return lambda e: Place(receiver(e), slot)
+
+    def load(self, place: Place) -> Any:
+        holder, slot = place
+        if self.past is not None and (old := self.past.get((id(holder), slot))) is not None:
+            return old[1]
+        return getattr(present(holder), slot) if isinstance(slot, str) else present(holder)[slot]
+
+    def store(self, place: Place, value: Any) -> None:
+        holder, slot = place
+        old = self.load(place)
+        for snapshot in self.snapshots:
+            snapshot.setdefault((id(holder), slot), (holder, old))
+        if isinstance(slot, str):
+            setattr(holder, slot, value)
+        else:
+            holder[slot] = value
+
+    def preserve(self, values: Iterable[Any]) -> None:
+        """`--impl` code writes behind our back, so remember all that it can reach."""
+        pending, seen = list(values) if self.snapshots else [], set[int]()
+        while pending:
+            if id(value := pending.pop()) in seen:
+                continue
+            seen.add(id(value))
+            slots: Iterable[int | str] = ()
+            if isinstance(value, Object):
+                slots = [held for held, _ in value.FIELDS.values()]
+            elif isinstance(value, Array):
+                slots = range(len(cast(Array[Any], value)))
+            elif isinstance(value, tuple | frozenset):
+                pending += cast(Iterable[Any], value)
+            for slot in slots:
+                place = Place(value, slot)
+                pending.append(content := self.load(place))
+                self.store(place, content)
+
+    @contextmanager
+    def remembering(self, environment: Environment, key: int, needed: bool) -> Generator[None]:
+        """Keep the present heap under `key`, with the labels that are passed meanwhile."""
+        count = len(self.snapshots)
+        if needed:
+            self.remember(environment, key)
+        try:
+            yield
+        finally:
+            del self.snapshots[count:]
+
+    def remember(self, environment: Environment, key: int) -> None:
+        if key in environment:
+            environment[key].clear()
+        else:
+            self.snapshots.append(environment.setdefault(key, {}))
+
+    def read(self, op: pvl.ReadOp) -> Compiled:
+        if expression_of(op.place) is None:
+            return self.compile(op.place)
+        return self.strict(op, self.load, op.operands)
+
+    def old(self, op: pvl.OldOp) -> Compiled:
+        body, heap = self.compile(pvl.yielded(op.body)), _binder(id(op.label) if op.label else ENTRY)
+
+        def evaluate(environment: Environment) -> Any:
+            outer, self.past = self.past, heap(environment)
+            try:
+                return body(environment)
+            finally:
+                self.past = outer
+
+        return evaluate
+
+    def new_array(self, op: pvl.NewArrayOp) -> Compiled:
+        element: Any = op.result.type
+        for _ in op.sizes:
+            element = pvl.element_of(element)
+        return self.strict(op, partial(new_array, default(element)), op.sizes)
+
+    def invocation(self, op: pvl.InvocationOp) -> Compiled:
+        callee, operands = self.symbols.callee(op), real_operands(self.symbols, op)
+        if isinstance(callee, pvl.PredicateOp):
+            return self.predicate(op, callee)
+
+        def call(*arguments: Any) -> Any:
+            return operators.returned(self.invoke(callee, arguments, op), callee.source_name)
+
+        return self.strict(op, call, operands)
+
+    def predicate(self, op: pvl.InvocationOp, callee: pvl.CallableOp) -> Compiled:
+        """An inline predicate stands for its definition. Of any other, a run knows nothing."""
+        definition = self.symbols.inlined(op)
+        if definition is None:
+            return lambda _: True
+        return lambda e: self.value(definition, self.entered(op, e))
+
+    def entered(self, op: pvl.InvocationOp, environment: Environment) -> Environment:
+        bound = {id(f): self.value(v, environment) for f, v in self.symbols.bindings(op).items()}
+        return {**bound, ENTRY: environment[ENTRY]} if ENTRY in environment else bound
+
+
+def _binder(key: int) -> Compiled:
+    def evaluate(environment: Environment) -> Any:
+        try:
+            return environment[key]
+        except KeyError:
+            raise NotExecutable from None
+
+    return evaluate
+
+
+def _not_executable(environment: Environment) -> Any:
+    raise NotExecutable

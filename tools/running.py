@@ -1,0 +1,112 @@
+"""Runs a module on any engine, and turns a fault into a diagnostic."""
+
+from pathlib import Path
+from typing import Literal, cast, get_args
+
+from xdsl.dialects.builtin import ModuleOp
+
+from choreo_dialect import chor, ep
+from choreo_dialect.checks import check
+from choreo_dialect.codes import Code
+from choreo_dialect.diagnostics import (
+    ChoreoError,
+    Diagnostic,
+    Note,
+    Position,
+    ToolError,
+    UsageError,
+    remember_source,
+)
+from choreo_dialect.emit.mermaid import draw_trace
+from choreo_dialect.emit.refusals import refuse_foreign
+from choreo_runtime.engines import Request, run_generated
+from choreo_runtime.errors import Fault, Where
+from choreo_runtime.program import choose_protocol
+from choreo_runtime.tracing import Trace
+from choreo_runtime.world import State
+from choreo_tools.console import write_file
+from choreo_tools.reference import ChoreographyRunner
+from choreo_tools.targets import PythonTarget
+
+Engine = Literal["local", "reference", "mpi"]
+
+
+class RunError(ChoreoError):
+    """The program compiles, and its run fails."""
+
+
+def execute(
+    module: ModuleOp,
+    request: Request,
+    engine: Engine,
+    ranks: int | None,
+    seed: int | None,
+    trace_file: str | None,
+) -> State | None:
+    """It uses up the module."""
+    if engine not in get_args(Engine):
+        raise UsageError(f"there is no engine `{engine}`")
+    if ranks is not None and engine != "mpi":
+        raise UsageError("--ranks is for --engine mpi")
+    if seed is not None and engine != "local":
+        raise UsageError("--seed is for --engine local")
+    trace = None if trace_file is None else Trace()
+    try:
+        state = _execute(module, request, engine, ranks, seed, trace)
+    except Fault as fault:
+        # The messages up to a failure are what explains it.
+        if engine != "mpi" and trace is not None and trace.count:
+            _draw(trace, trace_file)
+        raise _as_error(fault, request.impl) from None
+    if state is not None:
+        _draw(trace, trace_file)
+    return state
+
+
+def _execute(
+    module: ModuleOp,
+    request: Request,
+    engine: Engine,
+    ranks: int | None,
+    seed: int | None,
+    trace: Trace | None,
+) -> State | None:
+    symbols = check(module)
+    refuse_foreign(module, "a program to run")
+    protocols = {op.source_name: op for op in module.ops if isinstance(op, chor.ChoreographyOp | ep.SystemOp)}
+    protocol = protocols.pop(choose_protocol(list(protocols), request.choreography))
+    runner = ChoreographyRunner(symbols, protocol, trace)
+    environment = runner.bind(request.arguments)
+    if engine == "reference":
+        if not isinstance(protocol, chor.ChoreographyOp):
+            raise UsageError("the reference engine runs a choreography, and this is projected")
+        runner.program.supply(request.impl, runner.abstract_parts())
+        runner.check_precondition(environment)
+        return runner.run(environment)
+    clauses = [callee for clause in protocol.preconditions for callee in symbols.callees(clause)]
+    if any(callee.is_abstract for callee in symbols.reachable(clauses)):
+        runner.program.supply(request.impl, {})
+    runner.check_precondition(environment)
+    for other in protocols.values():
+        module.body.block.erase_op(other)
+    return run_generated(PythonTarget().consume(module), request, engine, ranks, seed, trace)
+
+
+def _draw(trace: Trace | None, file: str | None) -> None:
+    if trace is not None and file is not None:
+        messages = [(m.sender, m.receiver, m.value) for m in trace.in_order()]
+        write_file(file, draw_trace(trace.endpoints, messages, trace.count - len(messages)))
+
+
+def _as_error(fault: Fault, impl: str | None) -> ChoreoError:
+    if fault.code == "usage":
+        return UsageError(fault.message)
+    if impl is not None and Path(impl).is_file():
+        remember_source(impl, Path(impl).read_text(encoding="utf-8", errors="replace"))
+
+    def position(where: Where | None) -> Position | None:
+        return None if where is None else Position(*where)
+
+    notes = tuple(Note(text, position(where)) for where, text in fault.notes)
+    diagnostic = Diagnostic(cast(Code, fault.code), fault.message, position(fault.where), notes)
+    return (ToolError if fault.code == "tool" else RunError)([diagnostic])

@@ -8,7 +8,8 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
-from choreo_dialect.ir.trees import depends_on, effects_of
+from choreo_dialect.ir.trees import depends_on, effects_of, same
+from choreo_passes.participants import is_whole_family
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,13 @@ class IndexMap:
                 if isinstance(step, pvl.MulOp)
             )
         )
+
+    @property
+    def is_permutation(self) -> bool:
+        """`(j + c) % n` from all of `0 .. n` to a family of size `n`: everyone receives."""
+        rotation, (lo, hi) = self._rotation(), self.link.bounds
+        whole = rotation is not None and same(rotation.rhs, hi)
+        return whole and is_whole_family(self.link.receiver.sort, (lo, hi))
 
     def candidate(self, b: Builder, receiver: Thunk) -> SSAValue:
         """The only index in range that can send to `receiver`. It may send elsewhere."""

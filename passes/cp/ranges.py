@@ -6,7 +6,6 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder
-from choreo_dialect.ir.trees import same, values_in
 from choreo_dialect.names import name_of
 from choreo_passes.contracts import channel_invariant
 from choreo_passes.cp.simultaneous import Simultaneous
@@ -86,9 +85,10 @@ class CpCommRange(Rule[chor.CommunicateOp]):
         if op.shape == "gather":
             assert isinstance(place := op.destination.owner, pvl.HeapPlaceOp)
             _assert_injective(b, members, place.operands)
-        members.write(op.receiver, op.destination, op.message)
-        if op.shape == "map":
-            _restate_by_receiver(b, members, op)
+        if op.shape == "map" and (d := IndexMap(op)).is_linear and not d.is_bijective:
+            members.deliver(d, op.destination, op.message)
+        else:
+            members.write(op.receiver, op.destination, op.message)
 
 
 def _assert_side_exists(
@@ -121,32 +121,3 @@ def _assert_injective(b: Builder, members: Simultaneous, keys: Sequence[SSAValue
 
     binders = [(name_of(members.binder), pvl.INT), ("j", pvl.INT)]
     b.formula(pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective")
-
-
-def _restate_by_receiver(b: Builder, members: Simultaneous, op: chor.CommunicateOp) -> None:
-    """A prover cannot invert `d` by itself, so say what each receiver now holds."""
-    d, family = IndexMap(op), op.receiver.sort
-    if d.is_bijective or not d.is_linear:
-        return
-    receivers = [
-        value
-        for value in values_in(op.destination)
-        if isinstance(inner := value.owner, pvl.IndexOp)
-        if inner.lhs is family and same(inner.rhs, d.expression)
-    ]
-
-    def received(k: SSAValue) -> SSAValue:
-        def holds() -> SSAValue:
-            def of_sender(i: SSAValue) -> SSAValue:
-                names = {**members.names(i), **dict.fromkeys(receivers, lambda: b.index(family, k))}
-                return b.eq(b.read(b.copy(op.destination, names)), members.at(i, op.message))
-
-            sender = d.candidate(b, lambda: k)
-            return b.value(pvl.LetOp, pvl.BOOL, [sender], [b.region(of_sender, ("source", pvl.INT))])
-
-        return b.implies(d.receives(b, lambda: k), holds)
-
-    b.formula(
-        pvl.AssertOp,
-        lambda: b.forall("k", lambda: b.integer(0), lambda: b.size(family), received),
-    )

@@ -20,11 +20,16 @@ from choreo_dialect.ir.trees import (
     expression_of,
     free_binders,
     inputs,
+    same,
     tree,
+    values_in,
 )
 from choreo_dialect.names import name_of
 from choreo_passes.contracts import each_permission, looks_back, post, pre
 from choreo_passes.cp.targets import confined, confined_steps
+from choreo_passes.index_maps import IndexMap
+
+Index = SSAValue | Thunk
 
 
 class Simultaneous:
@@ -34,13 +39,13 @@ class Simultaneous:
         self.b = b
         self.symbols = symbols
         self.binder, self.lo, self.hi = binder, lo, hi
-        self.recorded: dict[SSAValue, Callable[[SSAValue], SSAValue]] = {}
+        self.recorded: dict[SSAValue, Callable[[Index], SSAValue]] = {}
         """For a value that has been recorded, how to get member `i`'s."""
 
-    def names(self, i: SSAValue) -> Substitution:
+    def names(self, i: Index) -> Substitution:
         return {self.binder: i, **{v: partial(get, i) for v, get in self.recorded.items()}}
 
-    def at(self, i: SSAValue, value: SSAValue) -> SSAValue:
+    def at(self, i: Index, value: SSAValue) -> SSAValue:
         return self.b.copy(value, self.names(i))
 
     def each(self, body: Callable[[SSAValue], SSAValue]) -> SSAValue:
@@ -78,12 +83,12 @@ class Simultaneous:
         elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):
             self._record(who, value, name)
 
-    def _sequence(self, name: str, value: SSAValue) -> Callable[[SSAValue], SSAValue]:
+    def _sequence(self, name: str, value: SSAValue) -> Callable[[Index], SSAValue]:
         b, type = self.b, value.type
         assert isinstance(type, pvl.DataType)
         variable = b.var(name, pvl.SeqType(type))
         b.formula(pvl.AssumeOp, lambda: b.le(b.copy(self.hi), b.size(b.read(variable))))
-        return lambda i: b.index(b.read(variable), i)
+        return lambda i: b.index(b.read(variable), b.get(i))
 
     def _record(self, who: sorts.TargetOp, value: SSAValue, name: str) -> None:
         b, index = self.b, who.index
@@ -187,20 +192,41 @@ class Simultaneous:
 
     def write(self, who: sorts.TargetOp, place: SSAValue, value: SSAValue) -> None:
         """Both must have been evaluated."""
-        b = self.b
 
         def content(i: SSAValue) -> None:
-            b.formula(
-                pvl.ContextOp,
-                lambda: self.by(who, i, lambda: b.perm(self.at(i, place))),
-                blame="write",
-            )
-            b.formula(pvl.EnsuresOp, lambda: b.eq(b.read(self.at(i, place)), self.at(i, value)))
+            where, what = partial(self.at, i, place), partial(self.at, i, value)
+            self._store(who.sort, self._index(who, i), where, what, None)
 
-            def store() -> None:
-                b.write(self.at(i, place), self.at(i, value))
+        with self.b.at(who.location):
+            self.b.par(name_of(self.binder), self.lo, self.hi, content)
 
-            b.body(lambda: confined_steps(b, who.sort, self._index(who, i), store))
+    def deliver(self, d: IndexMap, place: SSAValue, value: SSAValue) -> None:
+        """`write`, with a thread for each receiver, because a prover cannot invert `d` itself."""
+        b, receiver = self.b, d.link.receiver
+        indices = [part for part in values_in(place) if same(part, d.expression)]
 
-        with b.at(who.location):
-            b.par(name_of(self.binder), self.lo, self.hi, content)
+        def content(k: SSAValue) -> None:
+            sender = partial(d.candidate, b, lambda: k)
+            where = partial(b.copy, place, {**self.names(sender), **dict.fromkeys(indices, k)})
+            what, receives = partial(self.at, sender, value), partial(d.receives, b, lambda: k)
+            self._store(receiver.sort, lambda: k, where, what, None if d.is_permutation else receives)
+
+        with b.at(receiver.location):
+            b.par("k", lambda: b.integer(0), lambda: b.size(receiver.sort), content)
+
+    def _store(
+        self, sort: SSAValue, index: Thunk | None, place: Thunk, value: Thunk, only_if: Thunk | None
+    ) -> None:
+        """The contract and body of a thread that writes one location."""
+        b = self.b
+
+        def guarded(formula: Thunk) -> SSAValue:
+            return b.implies(only_if(), formula) if only_if else formula()
+
+        def store() -> None:
+            confined_steps(b, sort, index, lambda: b.write(place(), value()))
+
+        owned = partial(confined, b, sort, index, lambda: b.perm(place()))
+        b.formula(pvl.ContextOp, lambda: guarded(owned), blame="write")
+        b.formula(pvl.EnsuresOp, lambda: guarded(lambda: b.eq(b.read(place()), value())))
+        b.body(lambda: b.if_(only_if(), store) if only_if else store())

@@ -128,6 +128,7 @@ class _Printer(ExpressionPrinter):
                 self.formula(member)
             else:
                 members.append(member)
+        members.sort(key=lambda member: isinstance(member, pvl.AxiomOp))
         self.indented(f"{_keyword(op)} {quote(op.source_name)}", lambda: self.declarations(members))
 
     def field_declaration(self, op: pvl.FieldOp) -> None:

@@ -19,7 +19,7 @@ from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.builder import ORIGIN
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, tree
+from choreo_dialect.ir.trees import conjuncts, tree, walk
 
 
 class ViperProgram:
@@ -231,6 +231,9 @@ class _Writer:
     def method(self, op: pvl.CallableOp) -> None:
         s = Statements(self.vocabulary, self.text, op)
         head, made = self.signature(s, "method", op), [*op.block.args[:1], *op.yields]
+        for test in walk(op):
+            if isinstance(test, pvl.MemberOp) and test.rhs in s.known:
+                s.quantifiers.searched.add(s.known[test.rhs])
         outputs = made if isinstance(op, pvl.ConstructorOp) else op.yields
         returns = [self.typed(s, outputs)] if outputs else []
         ensured: list[Term] = []

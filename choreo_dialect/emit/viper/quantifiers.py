@@ -24,6 +24,11 @@ from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.names import NameSupply
 
 Binders = tuple[tuple[str, str], ...]
+_NEIGHBOUR_WEIGHT = 20
+"""
+A fact about `xs[i]` and `xs[i - 1]` leads from one element to the next for ever. Z3 stops a
+chain of instances at a total weight of 100, so this allows four such steps.
+"""
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,13 @@ def _replaced(term: Term, old: Term, new: Term, others: dict[str, Term]) -> Term
     return term.mapped(lambda part: _replaced(part, old, new, others))
 
 
+def _leads_on(clause: _Clause) -> bool:
+    """Whether an instance can bring up another element: a neighbour, or a witness."""
+    body = clause.body.plain()
+    has_witness = any(term.kind == "quantifier" or term.is_binary("in") for term in body.subterms())
+    return has_witness or bool(shifted_accesses(body, clause.names))
+
+
 class Quantifiers:
     """Finishes the quantifiers of one declaration."""
 
@@ -132,6 +144,8 @@ class Quantifiers:
         self.names = names
         self.distinct: set[Term] = set()
         """The sequences whose elements are known to differ."""
+        self.searched: set[Term] = set()
+        """The sequences that `in` is used on."""
 
     def finish(self, term: Term, checked_elsewhere: bool | None = None) -> Term:
         """
@@ -171,19 +185,22 @@ class Quantifiers:
 
     def _quantifier(self, clause: _Clause, origin: Origin | None) -> Term:
         triggers = self._triggers(clause)
-        if not triggers and clause.leaf.kind != "acc":
-            clause = self._unrolled(clause)
-            triggers = self._triggers(clause)
         opaque = not triggers or (not self._marked(clause) and self._has_opaque_index(clause))
         if opaque and all(type == "Int" for _, type in clause.binders):
             # With no term to match, quantifiers over the same indices at least find each other.
             touches = tuple(self.vocabulary.helper("touch$", variable(n)) for n in clause.names)
             clause = replace(clause, conditions=(*touches, *clause.conditions))
             triggers = (*triggers, touches)
-        return Term("quantifier", "forall", (clause.body,), clause.binders, triggers, origin)
+        term = Term("quantifier", "forall", (clause.body,), clause.binders, triggers, origin)
+        if clause.leaf.kind != "acc" and _leads_on(clause):
+            return terms.form(f'(@weight("{_NEIGHBOUR_WEIGHT}") {{0}})', term)
+        return term
 
     def _has_opaque_index(self, clause: _Clause) -> bool:
-        accesses = shifted_accesses(clause.leaf.plain(), clause.names)
+        """Whether the locations that the clause is about lie at an index that cannot be solved."""
+        leaf = clause.leaf.plain()
+        objects = [arg for t in leaf.subterms() if t.kind in ("field", "heap call") for arg in t.args]
+        accesses = [a for root in objects or [leaf] for a in shifted_accesses(root, clause.names)]
         return any(
             _solve(access.args[1], name, terms.ZERO) is None
             for access in accesses
@@ -213,22 +230,15 @@ class Quantifiers:
             whole = [leaf.args[0]] if is_pattern(leaf.args[0], names) else []
             return cover(elements, names) or cover([*safe, *whole], names)
         for source in (leaf, body):
-            safe = [t for t in candidates(source, names) if not feeding(t, body, names)]
-            if triggers := cover(safe, names):
+            if triggers := cover(self._candidates(source, names), names):
                 return triggers
         return ()
 
-    def _unrolled(self, clause: _Clause) -> _Clause:
-        """`xs[i] <= xs[i + 1]` would feed itself. With `k` for `i + 1`, it waits for both."""
-        for access in shifted_accesses(clause.leaf, clause.names)[:3]:
-            index = access.args[1]
-            shifts = any(_solve(index, name, terms.ZERO) for name in clause.names)
-            if shifts and _is_total(index) and index in clause.leaf.subterms():
-                k = variable(self.names.fresh("k"))
-                leaf = _replaced(clause.leaf, index, k, {})
-                conditions = (*clause.conditions, binary(k, "==", index))
-                clause = _Clause((*clause.binders, (k.text, "Int")), conditions, leaf)
-        return clause
+    def _candidates(self, body: Term, names: list[str]) -> list[Term]:
+        """`x in xs` brings up an element of `xs`, which should not set off facts about the heap."""
+        found = candidates(body, names, self.vocabulary.recursive)
+        quiet = [t for t in found if t.kind != "index" or t.args[0] not in self.searched]
+        return quiet if cover(quiet, names) else found
 
     def _reindexed(self, clause: _Clause) -> _Clause:
         """Quantify over `k` where the locations that matter are at `i + c`."""

@@ -15,7 +15,7 @@ from choreo_dialect.emit.viper.terms import NULL, WILDCARD, WRITE, Term, binary,
 from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.arrays import fresh_array
-from choreo_dialect.ir.builder import Builder
+from choreo_dialect.ir.builder import Builder, blame_of
 from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, roots, walk
 
 
@@ -193,8 +193,15 @@ class Statements(Expressions):
     def proof_step(self, op: pvl.ProofStepOp) -> None:
         if isinstance(op, pvl.InhaleOp | pvl.AssumeOp):
             self.inhale(op, self.formula([op]))
+        elif isinstance(op, pvl.AssertOp) and blame_of(op) == "not-injective":
+            # Kept as a fact, this would be tried on every pair of indices from here on.
+            self.branch(op, self.temporary(op, pvl.BOOL), partial(self.check_only, op))
         else:
             self.line(op, op.name.removeprefix("pvl.") + " ", self.formula([op]))
+
+    def check_only(self, op: pvl.ProofStepOp) -> None:
+        self.line(op, "assert ", self.formula([op]))
+        self.line(op, "inhale false")
 
     def fold(self, op: pvl.FoldOp | pvl.UnfoldOp) -> None:
         if (access := self.folded(op.formula)) is None:

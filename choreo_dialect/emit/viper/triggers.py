@@ -70,7 +70,7 @@ def feeding(pattern: Term, body: Term, binders: Collection[str]) -> list[Term]:
         for term in _in_scope(body)
         if term.uses(binders) and _matches(pattern, term, binders)
         if any(
-            part.kind != "variable" and part.uses(binders) and not _matches(pattern, part, ())
+            part.kind != "variable" and part.uses(binders)
             for part in _instantiations(pattern, term, binders)
         )
     ]
@@ -83,7 +83,7 @@ def _instantiations(pattern: Term, term: Term, binders: Collection[str]) -> Iter
         yield from _instantiations(p, t, binders)
 
 
-def candidates(body: Term, binders: Collection[str]) -> list[Term]:
+def candidates(body: Term, binders: Collection[str], recursive: Collection[str] = ()) -> list[Term]:
     """The best patterns in a body that holds no checks or marks, looping ones included."""
     found = [term for term in dict.fromkeys(_in_scope(body)) if is_pattern(term, binders)]
 
@@ -97,18 +97,22 @@ def candidates(body: Term, binders: Collection[str]) -> list[Term]:
             if not any(o != term and own(o) == own(term) and o in term.subterms() for o in terms)
         ]
 
-    in_heap = [t for t in found if any(p.kind in ("field", "heap call") and p.uses(binders) for p in t.subterms())]
-    if not in_heap:
+    objects = [
+        term
+        for reader in found
+        if any(p.kind in ("field", "heap call") and p.uses(binders) for p in reader.subterms())
+        for term in reader.subterms()
+        if term in found
+    ]
+    if not objects:
         return smallest(found)
-    # A fact about the heap waits for its objects, or for the sequence that it defines.
-    defined = [t.args[0] for t in body.subterms() if t.is_binary("==") and t.args[0].kind == "index"]
-    defined = [term for term in defined if term in found]
-    if shifted_accesses(body, binders):
-        return list(dict.fromkeys([*smallest(in_heap), *defined]))
-    objects = [term for term in found if any(term in other.subterms() for other in in_heap)]
+    # Unfolding a recursive function could make new elements of a sequence without end.
+    unfolds = any(term.text in recursive for term in body.subterms())
+    defined = [term.args[0] for term in body.subterms() if term.is_binary("==")] if unfolds else found
+    elements = [term for term in defined if term.kind == "index" and term in found]
     covered = frozenset[str]().union(*map(own, objects))
     rest = [term for term in found if not own(term) <= covered]
-    return smallest(list(dict.fromkeys([*objects, *defined, *rest])))
+    return smallest(list(dict.fromkeys([*objects, *elements, *rest])))
 
 
 def cover(patterns: list[Term], binders: Collection[str]) -> Triggers:

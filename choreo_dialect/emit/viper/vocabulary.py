@@ -29,7 +29,8 @@ _HELPERS = {
 }""",
     "remainder$": """domain remainder$ {
   function mod$(a$: Int, n$: Int): Int
-  axiom { forall a$: Int, n$: Int :: {mod$(a$, n$)} mod$(a$, n$) == a$ % n$ &&
+  axiom { forall a$: Int, n$: Int :: {mod$(a$, n$)}
+    (a$ < -n$ || 2 * n$ <= a$ ==> mod$(a$, n$) == a$ % n$) &&
     (0 < n$ ==> 0 <= mod$(a$, n$) && mod$(a$, n$) < n$) &&
     (0 <= a$ && a$ < n$ ==> mod$(a$, n$) == a$) &&
     (n$ <= a$ && a$ < 2 * n$ ==> mod$(a$, n$) == a$ - n$) &&
@@ -58,6 +59,12 @@ class Vocabulary:
             op: supply.fresh(identifier(op.qualified_name)) for op in symbols.declarations()
         }
         self.reserved = frozenset(supply.taken)
+        self.recursive = frozenset(
+            name
+            for op, name in self._names.items()
+            if isinstance(op, pvl.FunctionOp) and any(map(symbols.is_recursive, symbols.reachable([op])))
+        )
+        """The functions whose definitions never stop unfolding."""
         self.helpers: dict[str, str] = {}
 
     def name(self, op: pvl.SymbolOp) -> str:

@@ -8,7 +8,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, tree
+from choreo_dialect.ir.trees import conjuncts, depends_on
 
 
 class Relabel(Copier):
@@ -67,9 +67,14 @@ def post(
     label: SSAValue | None,
     result: Thunk | None = None,
 ) -> SSAValue:
+    yields = op.yields if isinstance(op, pvl.CallableOp) else ()
+
     def clause(formula: pvl.ClauseOp) -> SSAValue:
         results = dict.fromkeys(formula.body.block.args, result) if result else {}
-        return Relabel(b, symbols, {**substitution, **results}, label).value(formula.formula)
+        copier = Relabel(b, symbols, {**substitution, **results}, label)
+        # A choreography has no variables, so it cannot ask for what a method yields.
+        known = [part for part in conjuncts(formula.formula) if not depends_on(part, *yields)]
+        return b.all([partial(copier.value, part) for part in known])
 
     return b.all([lambda c=c: clause(c) for c in op.postconditions])
 

@@ -12,7 +12,7 @@ from xdsl.pattern_rewriter import PatternRewriter, RewritePattern
 
 from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import erase_unused
+from choreo_dialect.ir.trees import erase_unused, tree
 
 OpT = TypeVar("OpT", bound=Operation)
 
@@ -36,6 +36,10 @@ class Rule(RewritePattern, Generic[OpT]):
         if not isinstance(op, self.KIND) or not self.applies(cast(OpT, op)):
             return
         b, operands = Builder(op.location), list(op.operands)
+        if rewriter.operation_removal_handler:
+            # Under xDSL's own walker: the builder erases without telling its work list.
+            for part in (op, *(part for operand in operands for part in tree(operand))):
+                rewriter.handle_operation_removal(part)
         value = self.rewrite(cast(OpT, op), b)
         rewriter.insert(b.ops)
         if value is not None:

@@ -33,10 +33,6 @@ class PvlFrontend(Frontend):
     name = "pvl"
 
     def parse(self, ctx: Context, input: IO[bytes], input_name: str) -> ModuleOp:
-        # Another tool's passes may look our operations up by name.
-        for dialect in ("pvl", "chor"):
-            if dialect in ctx.registered_dialect_names and dialect not in ctx.loaded_dialect_names:
-                ctx.load_registered_dialect(dialect)
         return _parse_pvl([load_source(input_name, input.read(MAX_FILE_BYTES + 1))])
 
 

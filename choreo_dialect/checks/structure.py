@@ -172,7 +172,7 @@ class _Structure:
         result = callee.block.args[0].type if isinstance(op, pvl.NewOp) else callee.returns
         formals = [formal.type for formal in callee.formals]
         if (
-            len(formals) != len(op.operands)
+            len(op.operands) not in (len(formals), len(formals) - len(callee.yields))
             or not all(map(pvl.assignable, op.operand_types, formals))
             or list(op.result_types) != ([] if result is None else [result])
         ):

@@ -130,7 +130,7 @@ def _ghost_arguments(
                 help=f"add `given {{ {name_of(formal)} = ... }}`",
             )
         operands.append(e.typed(actuals[formal], formal.type))
-    for formal in callee.yields:
+    for formal in callee.yields if any(formal in actuals for formal in callee.yields) else ():
         type = pvl.element_of(formal.type)
         if formal not in actuals:
             operands.append(_unused_variable(e, name_of(formal), type))

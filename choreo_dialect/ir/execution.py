@@ -95,7 +95,7 @@ def domains(op: pvl.QuantifierOp) -> list[Domain] | None:
 def real_operands(symbols: Symbols, op: pvl.InvocationOp) -> list[SSAValue]:
     """The operands of a call, less those for `given` and `yields`."""
     callee = symbols.callee(op)
-    return list(op.arguments[: len(op.arguments) - len(callee.given) - len(callee.yields)])
+    return list(op.arguments[: len(callee.formals) - len(callee.given) - len(callee.yields)])
 
 
 def not_executable(op: Operation, what: str) -> CompileError:

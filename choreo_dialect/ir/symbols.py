@@ -140,5 +140,5 @@ class Symbols:
         return False
 
     def bindings(self, op: Invocation) -> dict[SSAValue, SSAValue]:
-        """The callee's arguments, each with the operand that stands for it."""
-        return dict(zip(self.callee(op).formals, op.arguments, strict=True))
+        """The callee's arguments, each with the operand that stands for it. `yields` may have none."""
+        return dict(zip(self.callee(op).formals, op.arguments, strict=False))

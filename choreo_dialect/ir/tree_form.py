@@ -146,6 +146,8 @@ class _TreeForm:
         for op in segment:
             if is_root(op) or not (self.own[op] or self.size[op] > _MAX_SHARED_SIZE):
                 continue
+            if op.next_op is segment[-1] is op.results[0].get_user_of_unique_use():
+                continue
             if isinstance(op.results[0].type, pvl.DataType):
                 named.append(op)
             elif op.results[0].type == pvl.RESOURCE:

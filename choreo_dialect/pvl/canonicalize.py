@@ -182,8 +182,11 @@ class Simplify(RewritePattern):
         if not isinstance(op, pvl.Expression):
             _statement(op, rewriter)
         elif not _shapes_a_guard(op):
-            b = Builder(op.location)
+            b, ends = Builder(op.location), [region.block.last_op for region in op.regions]
             if (value := _rule(type(op))(b, op)) is not None:
+                for end in ends:
+                    if end is not None and end.parent is None:
+                        rewriter.handle_operation_removal(end)
                 rewriter.insert(b.ops)
                 # Not `replace`, which would give a nameless variable this value's name.
                 hint = value.name_hint

@@ -511,7 +511,7 @@ class ReadOp(Expression):
 
 
 class InvocationOp(Expression):
-    """The operands follow the callee's arguments: `this`, parameters, `given`, `yields`."""
+    """The operands are `this`, the parameters, `given`, and all or none of the `yields`."""
 
     callee = prop_def(SymbolRefAttr)
     arguments = var_operand_def()

@@ -77,7 +77,7 @@ class Simultaneous:
             return
         if isinstance(op, pvl.HeapPlaceOp) or effects_of(value) & pvl.MUTATES:
             for operand in op.operands:
-                self.evaluate(who, operand, "operands")
+                self.evaluate(who, operand, name if isinstance(op, pvl.HeapPlaceOp) else "operands")
         if isinstance(op, pvl.CallOp | pvl.NewOp):
             self._call(who, op, name)
         elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):

@@ -7,7 +7,7 @@ from xdsl.ir import SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, is_true
+from choreo_dialect.ir.trees import conjuncts, depends_on, is_true
 
 
 def count(
@@ -93,6 +93,6 @@ def lasting_post(
         parts += [
             lambda conjunct=conjunct, known=known: b.copy(conjunct, known)
             for conjunct in conjuncts(clause.formula)
-            if not symbols.has_old(conjunct)
+            if not symbols.has_old(conjunct) and not depends_on(conjunct, *callee.yields)
         ]
     return b.all(parts)

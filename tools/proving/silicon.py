@@ -118,7 +118,9 @@ class Prover:
         source = self._path("program.vpr")
         source.write_text(program, encoding="ascii")
         arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
-        arguments += ["--numberOfErrorsToReport", "1", *options, str(source)]
+        # Saturation only guesses at what may be needed later, and with quantifiers it is slow.
+        arguments += ["--proverSaturationTimeout", "0", "--numberOfErrorsToReport", "1"]
+        arguments += [*options, str(source)]
         try:
             with suppress(BrokenPipeError):
                 print(json.dumps(arguments), file=self._process.stdin, flush=True)

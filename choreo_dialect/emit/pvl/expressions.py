@@ -265,7 +265,7 @@ class ExpressionPrinter:
             name = f"{quote(container.source_name)}.{name}"
         doc = listed(group(name, "("), self.docs([actual[p] for p in callee.parameters]), ")")
         given = [group(f"{quote(name_of(p))} = ", self.doc(actual[p])) for p in callee.given]
-        yields = [group(self.doc(actual[p]), f" = {quote(name_of(p))}") for p in callee.yields]
+        yields = [group(self.doc(actual[p]), f" = {quote(name_of(p))}") for p in callee.yields if p in actual]
         for keyword, pairs in (("given", given), ("yields", yields)):
             if pairs:
                 doc = group(doc, SPACE, listed(f"{keyword} {{ ", pairs, " }"))

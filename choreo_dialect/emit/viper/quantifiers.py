@@ -193,7 +193,9 @@ class Quantifiers:
             triggers = (*triggers, touches)
         term = Term("quantifier", "forall", (clause.body,), clause.binders, triggers, origin)
         if clause.leaf.kind != "acc" and _leads_on(clause):
-            return terms.form(f'(@weight("{_NEIGHBOUR_WEIGHT}") {{0}})', term)
+            # Each step round a ring also splits into cases.
+            wraps = any(part.text == "mod$" for part in clause.leaf.subterms())
+            return terms.form(f'(@weight("{_NEIGHBOUR_WEIGHT * (1 + wraps)}") {{0}})', term)
         return term
 
     def _has_opaque_index(self, clause: _Clause) -> bool:

@@ -148,7 +148,8 @@ class Statements(Expressions):
         inputs = [term for formal, term in arguments.items() if formal not in outputs]
         self.line(op, targets and f"{targets} := ", terms.call(self.vocabulary.name(callee), *inputs))
         for formal, output in outputs.items():
-            self.line(op, arguments[formal], " := ", output)
+            if formal in arguments:
+                self.line(op, arguments[formal], " := ", output)
         return None
 
     def new_array(self, op: pvl.NewArrayOp) -> None:

@@ -1,0 +1,144 @@
+"""Random choreographies: the endpoint programs must do what the choreography does."""
+
+from collections import Counter
+
+import pytest
+from generator import choreographies
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import assert_reads_back, examples_count
+from xdsl.context import Context
+from xdsl.passes import PassPipeline
+from xdsl.universe import Universe
+
+from choreo_dialect import pvl
+from choreo_passes.ep import communication, expressions, statements
+from choreo_passes.ep.viewpoint import Viewpoint
+from choreo_passes.index_maps import IndexMap
+from choreo_tools import api
+
+CLEAN_UP = PassPipeline.parse_spec(Universe.get_multiverse().all_passes, "canonicalize,cse,dce")
+
+
+def cleaned(module):
+    module = module.clone()
+    CLEAN_UP.apply(Context(), module)
+    return module
+
+
+def agrees(case, seed):
+    module = api.parse_text(case.text)
+    expected = api.run(module, case.arguments, engine="reference")
+    assert api.run(module, case.arguments, seed=seed) == expected
+
+
+@settings(max_examples=examples_count(150))
+@given(choreographies(), st.integers(0, 2**16))
+def test_local_ends_as_the_reference_does(case, seed):
+    agrees(case, seed)
+
+
+@settings(max_examples=15)
+@given(choreographies(), st.integers(1, 4))
+def test_mpi_ends_as_the_reference_does(case, ranks):
+    module = api.parse_text(case.text)
+    expected = api.run(module, case.arguments, engine="reference")
+    assert api.run(module, case.arguments, engine="mpi", ranks=ranks) == expected
+
+
+@settings(max_examples=examples_count(40))
+@given(choreographies())
+def test_xdsl_passes_change_no_result(case):
+    module = api.parse_text(case.text)
+    expected = api.run(module, case.arguments, engine="reference")
+    before, after = cleaned(module), cleaned(api.project(module, "ep"))
+    assert api.run(before, case.arguments, engine="reference") == expected
+    assert api.run(before, case.arguments) == expected
+    assert api.run(api.parse_text(api.emit(after, "mlir")), case.arguments) == expected
+
+
+@settings(max_examples=15)
+@given(choreographies(), st.sampled_from(["cp", "ep"]))
+def test_projections_read_back(case, projection):
+    module = api.parse_text(case.text)
+    assert_reads_back(module)
+    assert_reads_back(api.project(module, projection, generate_permissions=True))
+
+
+def _without_the_last_check(d, b, receiver, sender=None):
+    return b.between(d.link.bounds[0], sender or (lambda: d.candidate(b, receiver)), d.link.bounds[1])
+
+
+def _receive_first(rule, op, b, rewrite=communication.EpComm.rewrite):
+    rewrite(rule, op, b)
+    receiving = [copy for copy in b.ops if "receive" in str(copy.attributes.get("ep.half"))]
+    if len(receiving) == 1 and not op.bounds:
+        b.ops.insert(0, b.ops.pop(b.ops.index(receiving[0])))
+
+
+def _all_but_the_first(rule, op, b):
+    i, (lo, hi) = rule.view.index, op.bounds
+    sends = b.and_(b.lt(b.copy(lo), i), lambda: b.lt(i, b.copy(hi)))
+    b.if_(sends, lambda: rule.transfer(op, b, lambda: i))
+
+
+BREAKAGES = {
+    "EpRangeReceive": (IndexMap, "receives", _without_the_last_check),
+    "EpComm": (communication.EpComm, "rewrite", _receive_first),
+    "EpRangeSend": (communication.EpRangeSend, "rewrite", _all_but_the_first),
+    "EpIf": (statements, "_taking_part", lambda view, op: []),
+    "EpRange": (expressions.EpRange, "rewrite", lambda rule, op, b: b.boolean(False)),
+    "EpIndexSend": (communication.EpIndexSend, "own_members", lambda rule, op: []),
+}
+
+
+@pytest.mark.parametrize("rule", BREAKAGES)
+def test_a_broken_rule_is_found_out(rule, monkeypatch):
+    monkeypatch.setattr(*BREAKAGES[rule])
+    # A bystander in a loop would never end, so only branches are broken.
+    monkeypatch.setattr(statements.EpWhile, "rewrite", _sound_while)
+
+    @settings(max_examples=600)
+    @given(choreographies())
+    def search(case):
+        agrees(case, 0)
+
+    with pytest.raises((AssertionError, api.RunError)):
+        search()
+
+
+def _sound_while(rule, op, b, taking_part=statements._taking_part):
+    groups = taking_part(rule.view, op)
+    rule.view.if_among(b, groups, lambda: b.op(pvl.WhileOp, regions=statements._regions(op)))
+
+
+def test_what_verifies_never_fails_when_run(prover):
+    """The law. xDSL's passes must not change a verdict either."""
+    outcomes = Counter()
+
+    def verifies(module):
+        try:
+            api.verify(module, prover=prover, timeout=120)
+        except api.ProofError:
+            return False
+        return True
+
+    @settings(max_examples=examples_count(25))
+    @given(choreographies(reckless=True))
+    def law(case):
+        module = api.parse_text(case.text)
+        try:
+            expected = api.run(module, case.arguments, engine="reference")
+        except api.RunError:
+            expected = None
+        verified = verifies(api.project(module, "cp", generate_permissions=True))
+        outcomes[verified, expected is not None] += 1
+        if verified:
+            assert expected is not None and api.run(module, case.arguments, seed=1) == expected
+        if outcomes.total() % 3 == 0:
+            projected = api.project(cleaned(module), "cp", generate_permissions=True)
+            assert verifies(cleaned(projected)) == verified
+
+    law()
+    print(outcomes)
+    assert outcomes[True, True] >= 5 and outcomes[False, False] >= 2, outcomes

@@ -3,7 +3,7 @@
 from collections.abc import Callable, MutableMapping
 from functools import partial
 
-from xdsl.ir import Operation, SSAValue
+from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
@@ -125,6 +125,8 @@ def each_permission(
         operands = copier.values(op.operands)
         regions = [copier.computed(region, visit) for region in op.regions]
         types = [pvl.yielded(region).type for region in regions]
-        return b.value(type(op), pvl.RESOURCE if pvl.RESOURCE in types else pvl.BOOL, operands, regions)
+        return b.value(
+            type(op), pvl.RESOURCE if pvl.RESOURCE in types else pvl.BOOL, operands, regions
+        )
 
     return visit(formula)

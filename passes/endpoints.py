@@ -33,7 +33,9 @@ class Identities:
             self.functions[key] = op
         return b.apply(self.functions[key], member)
 
-    def identity(self, b: Builder, sort: sorts.SortOp, member: Thunk, index: Thunk | None) -> SSAValue:
+    def identity(
+        self, b: Builder, sort: sorts.SortOp, member: Thunk, index: Thunk | None
+    ) -> SSAValue:
         facts: list[Thunk] = [lambda: b.non_null(member())]
         if self._sorts_of_class[sorts.member_type(sort.value)] > 1:
             role = self._roles[sort]

@@ -48,7 +48,9 @@ class _Generator:
         self.budget = MAX_EXPANSION
         self.current: Operation | None = None
 
-    def permissions(self, value: Thunk, type: Attribute, path: tuple[Attribute, ...]) -> Iterator[Thunk]:
+    def permissions(
+        self, value: Thunk, type: Attribute, path: tuple[Attribute, ...]
+    ) -> Iterator[Thunk]:
         """One conjunct for each location reachable from a value. `path` are the classes so far."""
         b = self.b
         self.budget -= 3 + 2 * len(path)
@@ -81,7 +83,9 @@ class _Generator:
             [part for v in values for part in self.permissions(lambda v=v: v, v.type, ())]
         )
 
-    def prepend(self, op: Operation, block: Block, kind: type[pvl.ClauseOp], formula: Thunk) -> None:
+    def prepend(
+        self, op: Operation, block: Block, kind: type[pvl.ClauseOp], formula: Thunk
+    ) -> None:
         self.current, self.b.location, self.b.ops = op, op.location, []
         self.b.formula(kind, formula)
         Rewriter.insert_op(self.b.ops, InsertPoint.at_start(block))
@@ -188,9 +192,16 @@ class _Generator:
                 stated.append(lambda: b.copy(old.formula, names))
             return b.all([lambda: self.of(arguments[:1]), *stated])
 
-        types = [link.message_type, *(sorts.member_type(s.sort) for s in (link.sender, link.receiver))]
+        types = [
+            link.message_type,
+            *(sorts.member_type(s.sort) for s in (link.sender, link.receiver)),
+        ]
         self.current, b.location, b.ops = link, (old or link).location, []
-        b.formula(chor.ChannelInvariantOp, formula, *zip(("msg", "sender", "receiver"), types, strict=True))
+        b.formula(
+            chor.ChannelInvariantOp,
+            formula,
+            *zip(("msg", "sender", "receiver"), types, strict=True),
+        )
         if old is not None:
             link.content.block.erase_op(old)
         link.content.block.add_ops(b.ops)

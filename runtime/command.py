@@ -25,7 +25,12 @@ def add_run_options(parser: argparse.ArgumentParser, engines: Sequence[str]) -> 
     add("--arg", action="append", default=[], metavar="NAME=JSON", help="a parameter's value")
     add("--impl", metavar="FILE.py", help="Python for the abstract methods and constructors")
     add("--engine", choices=engines, default="local")
-    add("--ranks", type=_positive, metavar="K", help="processes for mpi (default: one a core, 2 to 8)")
+    add(
+        "--ranks",
+        type=_positive,
+        metavar="K",
+        help="processes for mpi (default: one a core, 2 to 8)",
+    )
     add("--seed", type=int, help="shuffle the schedule of the local engine")
     add("--choreography", metavar="NAME", help="which one to run, if there are several")
     add("--json", action="store_true", help="print the final state as JSON")

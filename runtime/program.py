@@ -56,7 +56,9 @@ class Program:
 
         return register
 
-    def abstract(self, name: str, result: Type | None, gives_self: bool = False) -> Callable[[F], F]:
+    def abstract(
+        self, name: str, result: Type | None, gives_self: bool = False
+    ) -> Callable[[F], F]:
         def replace(declaration: F) -> F:
             self.declared_at[name] = declaration.__code__.co_firstlineno
 
@@ -81,11 +83,16 @@ class Program:
         values: list[Any] = []
         for name, type in parameters.items():
             if name not in given:
-                raise Fault("usage", f"the argument `{name}` is missing: give --arg {name}=JSON for ({wanted})")
+                raise Fault(
+                    "usage",
+                    f"the argument `{name}` is missing: give --arg {name}=JSON for ({wanted})",
+                )
             try:
                 values.append(self.types.conform(given[name], type))
             except Mismatch as problem:
-                raise Fault("usage", f"the argument `{name}` has the wrong type: {problem}") from None
+                raise Fault(
+                    "usage", f"the argument `{name}` has the wrong type: {problem}"
+                ) from None
         return values
 
     def supply(self, file: str | None, needs: Mapping[str, Where | None]) -> None:
@@ -181,7 +188,9 @@ def choose_protocol(names: Sequence[str], wanted: str | None) -> str:
         return wanted or names[0]
     if not names:
         raise Fault("usage", "there is no choreography to run")
-    problem = f"there is no choreography `{wanted}`" if wanted else "there are several choreographies"
+    problem = (
+        f"there is no choreography `{wanted}`" if wanted else "there are several choreographies"
+    )
     raise Fault("usage", f"{problem}: choose one of {', '.join(names)} with --choreography")
 
 

@@ -171,7 +171,9 @@ def to_json(value: Any, describe: Describe, path: set[int] | None = None) -> Any
     elif isinstance(value, Sequence | frozenset) and not isinstance(value, str):
         data = [to_json(item, describe, path) for item in cast(Iterable[Any], value)]
         if isinstance(value, frozenset):
-            data.sort(key=lambda item: (0, item) if isinstance(item, int) else (1, json.dumps(item)))
+            data.sort(
+                key=lambda item: (0, item) if isinstance(item, int) else (1, json.dumps(item))
+            )
     else:
         data = repr(value)
     path.remove(key)

@@ -69,7 +69,9 @@ class Stall(NamedTuple):
 
 
 class World:
-    def __init__(self, program: Program, trace: Trace | None = None, seed: int | None = None) -> None:
+    def __init__(
+        self, program: Program, trace: Trace | None = None, seed: int | None = None
+    ) -> None:
         self.program = program
         self.trace = trace
         self.random = None if seed is None else random.Random(seed)

@@ -232,7 +232,9 @@ class Writer:
         if not group.is_family:
             return f"loop_invariant (\\chor {group.sort}.{counter} == {leader}.{counter});"
         members = f"\\forall int j = {group.lo} .. {group.hi}"
-        return f"loop_invariant (\\chor ({members}; {group.sort}[j].{counter} == {leader}.{counter}));"
+        return (
+            f"loop_invariant (\\chor ({members}; {group.sort}[j].{counter} == {leader}.{counter}));"
+        )
 
     def call(self, present, depth):
         parameter, value = f"p{len(self.methods)}", self.int(0, 3)

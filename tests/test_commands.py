@@ -82,8 +82,14 @@ def test_files_are_one_program_and_may_stand_between_flags(tmp_path):
 def test_verdicts_as_json(text, options, env, verdict, status):
     done = command("choreo", "verify", "--json", *options, input=text, env=env)
     answer = json.loads(done.stdout)
-    assert (answer["verdict"], done.returncode, bool(answer["errors"])) == (verdict, status, status != 0)
-    assert all(set(error) == {"code", "file", "line", "column", "message"} for error in answer["errors"])
+    assert (answer["verdict"], done.returncode, bool(answer["errors"])) == (
+        verdict,
+        status,
+        status != 0,
+    )
+    assert all(
+        set(error) == {"code", "file", "line", "column", "message"} for error in answer["errors"]
+    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

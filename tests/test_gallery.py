@@ -40,14 +40,26 @@ RUNS = {
 # A bug, the kind of failure, and text from the line that is blamed.
 BUGS = [
     ("swap", "bob.mine := bob.theirs;", "", "postcondition", "ensures alice.mine == y"),
-    ("pipeline", "stages[i].item + 1;", "stages[i].item + 2;", "invariant-not-maintained", "expected("),
+    (
+        "pipeline",
+        "stages[i].item + 1;",
+        "stages[i].item + 2;",
+        "invariant-not-maintained",
+        "expected(",
+    ),
     ("election", ".round < N - 1", ".round < N - 2", "postcondition", "nodes[i].leader =="),
     ("two_phase_commit", "done := false", "done := true", "postcondition", "parts[i].done =="),
     ("scatter_gather", "root.results[i];", "root.results[0];", "not-injective", "root.results[0]"),
     ("stencil", "cells[i - 1].right", "cells[i - 1].left", "invariant-not-maintained", "heat("),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N]", "out-of-bounds", "nodes[i + 1].inbox"),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N - 2]", "invariant-not-maintained", "window("),
-    ("ring_sum", "nodes[i + 1]: nodes[i + 1].inbox", "nodes[i / 2].inbox", "not-injective", "i / 2"),
+    (
+        "ring_sum",
+        "nodes[i + 1]: nodes[i + 1].inbox",
+        "nodes[i / 2].inbox",
+        "not-injective",
+        "i / 2",
+    ),
     ("ring_sum", "]: nodes[i].total ->", "]: nodes[i + 1].total ->", "permission", "[i + 1].total"),
     ("ring_sum", "nodes[0]: nodes[0].inbox", "nodes[0]: nodes[1].inbox", "permission", "nodes[1]"),
     ("ring_sum", "nodes[0]: nodes[0].inbox", "nodes[N].inbox", "out-of-bounds", "nodes[N].inbox"),
@@ -117,5 +129,7 @@ def test_runs(name, engine):
 @pytest.mark.parametrize("size", [2, 50])
 def test_ring_sum_at_other_sizes(engine, size):
     values = [i * i - 9 for i in range(size)]
-    state = api.run(api.parse(EXAMPLES / "ring_sum.pvl"), {"N": size, "values": values}, engine=engine)
+    state = api.run(
+        api.parse(EXAMPLES / "ring_sum.pvl"), {"N": size, "values": values}, engine=engine
+    )
     assert column(state, "nodes", "total") == [sum(values)] * size

@@ -13,7 +13,6 @@ from xdsl.universe import Universe
 
 from choreo_dialect import pvl
 from choreo_passes.ep import communication, expressions, statements
-from choreo_passes.ep.viewpoint import Viewpoint
 from choreo_passes.index_maps import IndexMap
 from choreo_tools import api
 
@@ -66,7 +65,9 @@ def test_projections_read_back(case, projection):
 
 
 def _without_the_last_check(d, b, receiver, sender=None):
-    return b.between(d.link.bounds[0], sender or (lambda: d.candidate(b, receiver)), d.link.bounds[1])
+    return b.between(
+        d.link.bounds[0], sender or (lambda: d.candidate(b, receiver)), d.link.bounds[1]
+    )
 
 
 def _receive_first(rule, op, b, rewrite=communication.EpComm.rewrite):

@@ -49,7 +49,9 @@ choreography P(int {0}) {{
   endpoint F[i := 0 .. 2] = Channel({0});
   run {{ communicate F[{0} := 0 .. 1]: F[{0}].{0}({0}) -> F[{0} + 1].{0}; }}
 }}"""
-AWKWARD = "i v_1 self world rt me len lambda __init__ result sender slot msg Channel sent F_to_F".split()
+AWKWARD = (
+    ["i", "v_1", "self", "world", "rt", "me", "len", "lambda", "__init__", "result", "sender", "slot", "msg", "Channel", "sent", "F_to_F"]
+)
 AWKWARD += ["a b", "é", "x'); print(\"", "$1$", "a.2", "%{0}<b>;"]
 
 
@@ -63,7 +65,7 @@ def test_awkward_names_stay_text_in_viper_and_mermaid(prover):
         module = api.parse_text(NAMED.format(f"`{name}`"))
         assert api.verify(module, generate_permissions=True, prover=prover).warnings == ()
         label = api.emit(module, "mermaid").splitlines()[-1].partition(": ")[2]
-        assert not re.search("[;<>%$\"]", re.sub(r"#\d+;|<br/>", "", label))
+        assert not re.search('[;<>%$"]', re.sub(r"#\d+;|<br/>", "", label))
 
 
 @pytest.mark.parametrize("word", sorted(RESERVED))
@@ -91,7 +93,10 @@ def protocol(body):
 LARGE = {
     "sum": (protocol(f"a.x := {' + '.join(['a.x', '1'] * 1500)};"), 1500),
     "conjunction": (protocol(f"if ({' && '.join(['a.x < 1'] * 3000)}) {{ a.x := 1; }}"), 1),
-    "else if": (protocol(" else ".join(f"if (a.x + n == {k}) {{ a.x := {k}; }}" for k in range(300))), 299),
+    "else if": (
+        protocol(" else ".join(f"if (a.x + n == {k}) {{ a.x := {k}; }}" for k in range(300))),
+        299,
+    ),
     "statements": (protocol("a.x := a.x + 1;" * 10_000), 10_000),
 }
 
@@ -99,7 +104,11 @@ LARGE = {
 @pytest.mark.parametrize("name", LARGE)
 def test_large_programs_compile_and_run(name):
     text, result = LARGE[name]
-    for flags in (["--cp-project", "-t", "pvl"], ["-t", "viper"], ["-p", "ep-project,cse", "-t", "pvl"]):
+    for flags in (
+        ["--cp-project", "-t", "pvl"],
+        ["-t", "viper"],
+        ["-p", "ep-project,cse", "-t", "pvl"],
+    ):
         done = command("choreo-opt", *flags, input=text)
         assert (done.returncode, done.stderr) == (0, "")
     assert command("choreo", "run", "--arg", "n=299", input=text).stdout.split()[-1] == str(result)
@@ -116,7 +125,9 @@ TOO_LARGE = {
     "types": "void f(int" + "[]" * 200_000 + " x);",
     "ir": '"builtin.module"() ({' * 100_000,
     "inlining": protocol("m0();").replace(
-        "run", "".join(f"void m{k}() {{ m{k + 1}(); m{k + 1}(); }}" for k in range(40)) + "void m40() {} run"
+        "run",
+        "".join(f"void m{k}() {{ m{k + 1}(); m{k + 1}(); }}" for k in range(40))
+        + "void m40() {} run",
     ),
 }
 
@@ -145,33 +156,45 @@ def form(template, *parts):
 
 
 INTS = st.deferred(
-    lambda: st.sampled_from(["n", "1", "(-2)", "c.x"])
-    | binary("+ - * / %", INTS)
-    | form("(-{})", INTS)
-    | choice(INTS)
-    | form("|{}|", form("({})", SEQS))
-    | form("{}[{}]", SEQS, INTS)
-    | form("(unfolding q(c) in {})", INTS)
+    lambda: (
+        st.sampled_from(["n", "1", "(-2)", "c.x"])
+        | binary("+ - * / %", INTS)
+        | form("(-{})", INTS)
+        | choice(INTS)
+        | form("|{}|", form("({})", SEQS))
+        | form("{}[{}]", SEQS, INTS)
+        | form("(unfolding q(c) in {})", INTS)
+    )
 )
 SEQS = st.deferred(
-    lambda: st.just("s") | form("([{}])", INTS) | binary("::", INTS, SEQS) | binary("+", SEQS) | choice(SEQS)
+    lambda: (
+        st.just("s")
+        | form("([{}])", INTS)
+        | binary("::", INTS, SEQS)
+        | binary("+", SEQS)
+        | choice(SEQS)
+    )
 )
 BOOLS = st.deferred(
-    lambda: st.just("p")
-    | binary("&& || ==> == !=", BOOLS)
-    | binary("< <= > ==", INTS)
-    | binary("in \\in", INTS, SEQS)
-    | form("(!{})", BOOLS)
-    | choice(BOOLS)
-    | form("(\\forall int n = {} .. 9; {})", st.just("0"), BOOLS)
+    lambda: (
+        st.just("p")
+        | binary("&& || ==> == !=", BOOLS)
+        | binary("< <= > ==", INTS)
+        | binary("in \\in", INTS, SEQS)
+        | form("(!{})", BOOLS)
+        | choice(BOOLS)
+        | form("(\\forall int n = {} .. 9; {})", st.just("0"), BOOLS)
+    )
 )
 RESOURCES = st.deferred(
-    lambda: st.just("q(c)")
-    | form("Perm(c.x, {} \\ {})", INTS, INTS)
-    | binary("**", RESOURCES | BOOLS)
-    | binary("==>", BOOLS, RESOURCES)
-    | form("([{}]({}))", INTS, RESOURCES)
-    | choice(RESOURCES)
+    lambda: (
+        st.just("q(c)")
+        | form("Perm(c.x, {} \\ {})", INTS, INTS)
+        | binary("**", RESOURCES | BOOLS)
+        | binary("==>", BOOLS, RESOURCES)
+        | form("([{}]({}))", INTS, RESOURCES)
+        | choice(RESOURCES)
+    )
 )
 
 
@@ -182,16 +205,22 @@ def test_printing_then_parsing_keeps_the_structure(expression):
         predicate = list(module.ops)[-1]
         return fingerprint(predicate.definition, {p: p.index for p in predicate.parameters})
 
-    head = "class C { int x; } resource q(C c) = true; resource r(int n, boolean p, seq<int> s, C c)"
+    head = (
+        "class C { int x; } resource q(C c) = true; resource r(int n, boolean p, seq<int> s, C c)"
+    )
     module = api.parse_text(f"{head} = {expression};")
     assert structure(api.parse_text(api.emit(module))) == structure(module)
 
 
 TOKENS = [
-    re.findall(r"\\?\w+|:=|->|==>|\.\.|[=!<>]=|&&|\*\*|\|\||\S", re.sub("//.*", "", path.read_text()))
+    re.findall(
+        r"\\?\w+|:=|->|==>|\.\.|[=!<>]=|&&|\*\*|\|\||\S", re.sub("//.*", "", path.read_text())
+    )
     for path in sorted(EXAMPLES.glob("*.pvl"))
 ]
-VOCABULARY = sorted({token for tokens in TOKENS for token in tokens} | RESERVED | {"∀", "{:", ":}", "`"})
+VOCABULARY = sorted(
+    {token for tokens in TOKENS for token in tokens} | RESERVED | {"∀", "{:", ":}", "`"}
+)
 
 
 @st.composite

@@ -95,7 +95,8 @@ TWINS = {
     ),
     "14 shift in place": (
         "assertion",
-        "communicate F[i := 0 .. N - 1]: F[i].x -> F[i + 1].x; " + every("F[i].x == «i - 1|0»", "1"),
+        "communicate F[i := 0 .. N - 1]: F[i].x -> F[i + 1].x; "
+        + every("F[i].x == «i - 1|0»", "1"),
     ),
     "15 self": ("self-send", "communicate «F[0].x -> F[0].y|a.x -> a.y»;"),
     "rotation": (
@@ -125,12 +126,21 @@ TWINS = {
 }
 
 SEQUENTIAL = {
-    "division": ("assertion", "void f() { assert -7 / 2 == «-4|-3» && 7 / -2 == -3 && -7 % -2 == 1; }"),
+    "division": (
+        "assertion",
+        "void f() { assert -7 / 2 == «-4|-3» && 7 / -2 == -3 && -7 % -2 == 1; }",
+    ),
     "fractions": ("assertion", r"void f() { assert 1\2 + 1\2 == 1 && 1\2 «!=|==» 0; }"),
-    "fraction range": ("ill-formed", r"given frac p; void g(); void f() { g() given { p = «1|3»\2 }; }"),
+    "fraction range": (
+        "ill-formed",
+        r"given frac p; void g(); void f() { g() given { p = «1|3»\2 }; }",
+    ),
     "by zero": ("division-by-zero", "requires n «>|>=» 0; int f(int n) { return 1 % n; }"),
     "null": ("null", "class K { void m(); } requires «k != null|true»; void f(K k) { k.m(); }"),
-    "new array": ("out-of-bounds", "void f() { int[][] m = new int[2][3]; m[1][«2|3»] = m[0][0]; }"),
+    "new array": (
+        "out-of-bounds",
+        "void f() { int[][] m = new int[2][3]; m[1][«2|3»] = m[0][0]; }",
+    ),
     "order of evaluation": (
         "assertion",
         "void f() { C c = new C(1); int s = c.y + c.next() + c.y; assert s == «2|3»; }",
@@ -225,14 +235,18 @@ def test_twins(name, prover):
 
 def test_the_endpoint_that_lacks_a_permission_is_named(prover):
     text = choreography("endpoint F[i := 1 .. N]: F[i].y := F[i - 1].x;")
-    with pytest.raises(api.ProofError, match=r"`F\[i\]` may lack the permission to read the field `x`"):
+    with pytest.raises(
+        api.ProofError, match=r"`F\[i\]` may lack the permission to read the field `x`"
+    ):
         api.verify(api.parse_text(text), prover=prover)
 
 
 @pytest.mark.parametrize("option", ["unanimity", "confinement"])
 def test_each_flag_turns_off_only_its_own_check(option, prover):
     bodies = {"unanimity": "if (a.x == 1 && b.x == 1) {}", "confinement": "b.y := a.x;"}
-    assert api.verify(api.parse_text(choreography(bodies.pop(option))), prover=prover, **{option: False})
+    assert api.verify(
+        api.parse_text(choreography(bodies.pop(option))), prover=prover, **{option: False}
+    )
     with pytest.raises(api.ProofError):
         api.verify(api.parse_text(choreography(*bodies.values())), prover=prover, **{option: False})
 
@@ -244,7 +258,10 @@ def test_each_flag_turns_off_only_its_own_check(option, prover):
         ("requires Perm(c.x, 1) ** Perm(c.x, 1); void f(C c) {}", "unsatisfiable"),
         ("adt A { pure int g(); axiom g() > g(); }", "unsatisfiable"),
         ("pure int f(int n) = n == 0 ? 1 : n * f(n - 1);", "termination"),
-        ("choreography P() { endpoint a = C(1); void m() { assert false; } run {} }", "unused-method"),
+        (
+            "choreography P() { endpoint a = C(1); void m() { assert false; } run {} }",
+            "unused-method",
+        ),
     ],
 )
 def test_a_proof_says_what_it_assumes(text, code, prover):
@@ -269,4 +286,6 @@ def test_a_prover_works_again_after_a_time_out():
     with api.Prover() as prover:
         with pytest.raises(api.ToolError, match="timed out"):
             api.verify(api.parse(EXAMPLES / "ring_sum.pvl"), prover=prover, timeout=0.2)
-        assert api.verify(api.parse_text("void f() { assert 1 < 2; }"), prover=prover).warnings == ()
+        assert (
+            api.verify(api.parse_text("void f() { assert 1 < 2; }"), prover=prover).warnings == ()
+        )

@@ -87,8 +87,14 @@ def test_a_fault_is_reported_at_its_line(engine, body, code):
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("if (a.x == 2 && b.x == 2) { communicate a.x -> b.y; }", "`b` waits for a message from `a`"),
-        ("if (a.x == 1 && b.x == 1) { communicate a.x -> b.y; }", "from `a` to `b` is never received"),
+        (
+            "if (a.x == 2 && b.x == 2) { communicate a.x -> b.y; }",
+            "`b` waits for a message from `a`",
+        ),
+        (
+            "if (a.x == 1 && b.x == 1) { communicate a.x -> b.y; }",
+            "from `a` to `b` is never received",
+        ),
         ("while (a.x == 1 && b.x == 1) { communicate a.x -> b.y; }", "is never received"),
         ("b.x := 1 / b.y; while (a.x == 1) {}", "division by zero"),
     ],
@@ -108,7 +114,10 @@ def test_endless_recursion_is_reported():
         ("if (a.x == 1 && b.x == 1) {}", "true for `a` and false for `b`"),
         ("assert (\\endpoint F[i := 0 .. N]; F[i].x < 2);", "F[i].x = 2, i = 2"),
         ("channel_invariant \\msg > 5; communicate a.x -> b.x;", "from `a` to `b` does not hold"),
-        ("loop_invariant a.x < 3; while (a.x < 9) { a.x := a.x + 1; }", "invariant does not hold: a.x = 3"),
+        (
+            "loop_invariant a.x < 3; while (a.x < 9) { a.x := a.x + 1; }",
+            "invariant does not hold: a.x = 3",
+        ),
         ("label l; a.x := 5; assert a.x == \\old[l](a.x);", "a.x = 5, \\old[l](a.x) = 1"),
     ],
 )
@@ -242,7 +251,9 @@ def test_generated_python_needs_only_the_runtime(tmp_path):
 def test_no_rank_is_left_behind(how, tmp_path):
     (file := tmp_path / "endless.pvl").write_text(program("a.work(1); while (a.x == 1) {}"))
     started, mark = tmp_path / "started", uuid.uuid4().hex
-    (impl := tmp_path / "impl.py").write_text(f"def work(self, k): return len(open({str(started)!r}, 'w').name)")
+    (impl := tmp_path / "impl.py").write_text(
+        f"def work(self, k): return len(open({str(started)!r}, 'w').name)"
+    )
     arguments = ["choreo", "run", file, "--arg", "N=1", "--engine", "mpi", "--impl", impl]
     process = subprocess.Popen(arguments, env=ENVIRONMENT | {"MARK": mark}, stderr=subprocess.PIPE)
     assert eventually(started.exists)

@@ -71,11 +71,13 @@ def project(
     return result
 
 
-def emit(module: ModuleOp, target: Literal["pvl", "viper", "python", "mermaid", "mlir"] = "pvl") -> str:
+def emit(
+    module: ModuleOp, target: Literal["pvl", "viper", "python", "mermaid", "mlir"] = "pvl"
+) -> str:
     """The module as text, after whatever lowering the target needs."""
     allow_deep_recursion()
     if target == "mlir":
-        return f"{module}\n"
+        return str(module) + "\n"
     if target not in UNIVERSE.all_targets:
         raise UsageError(f"there is no target `{target}`")
     output = StringIO()

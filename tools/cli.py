@@ -29,8 +29,12 @@ def _seconds(text: str) -> float:
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("choreo", description="Checks, proves and runs PVL choreographies.")
-    parser.add_argument("--version", action="version", version=f"choreo {version('choreo-dialect')}")
+    parser = argparse.ArgumentParser(
+        "choreo", description="Checks, proves and runs PVL choreographies."
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"choreo {version('choreo-dialect')}"
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, action, help in (
         ("check", _check, "report every static error"),
@@ -39,10 +43,14 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     ):
         own = commands.add_parser(name, help=help, description=help)
         own.set_defaults(action=action)
-        own.add_argument("files", nargs="*", metavar="FILE", help="one program (default: standard input)")
+        own.add_argument(
+            "files", nargs="*", metavar="FILE", help="one program (default: standard input)"
+        )
         add_projection_flags(own)
     verify, run = commands.choices["verify"], commands.choices["run"]
-    verify.add_argument("--endpoints", action="store_true", help="prove the endpoint programs instead")
+    verify.add_argument(
+        "--endpoints", action="store_true", help="prove the endpoint programs instead"
+    )
     verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
     add_run_options(run, get_args(Engine))
@@ -86,7 +94,12 @@ def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
 
 def _verify(options: argparse.Namespace) -> int:
     progress = _Progress()
-    errors, warnings, verdict, status = tuple[Diagnostic, ...](), tuple[Diagnostic, ...](), "verified", 0
+    errors, warnings, verdict, status = (
+        tuple[Diagnostic, ...](),
+        tuple[Diagnostic, ...](),
+        "verified",
+        0,
+    )
     with api.Prover(progress.notify, progress.tick) as prover:
         try:
             warnings = api.verify(
@@ -103,7 +116,9 @@ def _verify(options: argparse.Namespace) -> int:
         except Exception as problem:
             error = as_choreo_error(problem)
             errors, status = error.diagnostics, error.status
-            verdict = {api.ProofError: "failed", CompileError: "rejected"}.get(type(error), "unknown")
+            verdict = {api.ProofError: "failed", CompileError: "rejected"}.get(
+                type(error), "unknown"
+            )
         finally:
             progress.show("")
         report((*errors, *warnings))

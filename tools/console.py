@@ -25,7 +25,9 @@ def add_projection_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def report(diagnostics: Iterable[Diagnostic]) -> None:
-    colour = sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    colour = (
+        sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    )
     sys.stderr.write("".join(diagnostic.render(colour) + "\n" for diagnostic in diagnostics))
 
 
@@ -33,7 +35,9 @@ def as_choreo_error(problem: Exception) -> ChoreoError:
     if isinstance(problem, ChoreoError):
         return problem
     if isinstance(problem, RecursionError | MemoryError):
-        what = "is nested more deeply" if isinstance(problem, RecursionError) else "needs more memory"
+        what = (
+            "is nested more deeply" if isinstance(problem, RecursionError) else "needs more memory"
+        )
         return CompileError([Diagnostic("limit", f"this program {what} than can be handled here")])
     if os.environ.get("CHOREO_TRACEBACK"):
         raise problem

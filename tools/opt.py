@@ -26,7 +26,9 @@ class ChoreoOptMain(xDSLOptMain):
     def register_all_arguments(self, arg_parser: argparse.ArgumentParser) -> None:
         super().register_all_arguments(arg_parser)
         arg_parser.add_argument("more_files", nargs="*", help="further files of the same program")
-        group = arg_parser.add_argument_group("passes, in the order given", conflict_handler="resolve")
+        group = arg_parser.add_argument_group(
+            "passes, in the order given", conflict_handler="resolve"
+        )
         group.add_argument(
             "-p",
             "--passes",
@@ -77,7 +79,9 @@ class ChoreoOptMain(xDSLOptMain):
             module = self.parse_chunk(BytesIO(sources[0].text.encode()), frontend)
             return module or ModuleOp([])
         as_ir = self.args.frontend.startswith("mlir") if self.args.frontend else None
-        return parse_sources(sources, self.ctx, as_ir, not self.args.no_implicit_module, self.verifies)
+        return parse_sources(
+            sources, self.ctx, as_ir, not self.args.no_implicit_module, self.verifies
+        )
 
     def compile(self, sources: Sequence[Source]) -> str:
         module = self.parse(sources)
@@ -97,7 +101,9 @@ class ChoreoOptMain(xDSLOptMain):
         sources = read_sources([*filter(None, [args.input_file]), *args.more_files])
         if args.split_input_file and len(sources) > 1:
             raise UsageError("--split-input-file takes one file")
-        programs = [[chunk] for chunk in sources[0].chunks()] if args.split_input_file else [sources]
+        programs = (
+            [[chunk] for chunk in sources[0].chunks()] if args.split_input_file else [sources]
+        )
         outputs, status = list[str](), 0
         for program in programs:
             try:

@@ -73,7 +73,9 @@ def _execute(
 ) -> State | None:
     symbols = check(module)
     refuse_foreign(module, "a program to run")
-    protocols = {op.source_name: op for op in module.ops if isinstance(op, chor.ChoreographyOp | ep.SystemOp)}
+    protocols = {
+        op.source_name: op for op in module.ops if isinstance(op, chor.ChoreographyOp | ep.SystemOp)
+    }
     protocol = protocols.pop(choose_protocol(list(protocols), request.choreography))
     runner = ChoreographyRunner(symbols, protocol, trace)
     environment = runner.bind(request.arguments)

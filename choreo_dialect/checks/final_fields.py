@@ -34,7 +34,9 @@ def _check_precondition(constructor: pvl.ConstructorOp, errors: Errors) -> None:
     for clause in constructor.preconditions:
         for op in walk(clause):
             if constructor.this in op.operands:
-                message = "a constructor's precondition cannot mention the object: there is none yet"
+                message = (
+                    "a constructor's precondition cannot mention the object: there is none yet"
+                )
                 errors.add("misplaced", op, message)
 
 

@@ -35,7 +35,9 @@ class _Diagram:
         return "\n".join(self.lines) + "\n"
 
 
-def draw_trace(endpoints: Sequence[str], messages: Iterable[tuple[str, str, str]], left_out: int) -> str:
+def draw_trace(
+    endpoints: Sequence[str], messages: Iterable[tuple[str, str, str]], left_out: int
+) -> str:
     """Each message is a sender, a receiver and a value."""
     diagram, shown = _Diagram(), list(messages)
     talkers = {name for sender, receiver, _ in shown for name in (sender, receiver)}
@@ -151,6 +153,8 @@ class _Drawing(_Diagram):
     def communicate(self, op: chor.CommunicateOp) -> None:
         labels: list[str] = []
         if op.bounds:
-            labels.append(f"each {flat(self.printer.ranged(op.ranged_side.sort, op.binder, op.bounds))}")
+            labels.append(
+                f"each {flat(self.printer.ranged(op.ranged_side.sort, op.binder, op.bounds))}"
+            )
         labels.append(f"{self.show(op.message)} → {self.show(op.destination)}")
         self.line(f"{self.keys[op.sender.sort]}->>{self.keys[op.receiver.sort]}: ", *labels)

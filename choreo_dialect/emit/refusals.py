@@ -10,7 +10,9 @@ from choreo_dialect.ir.trees import walk
 
 def cannot_emit(op: Operation, target: str, help: str | None = None) -> CompileError:
     name = getattr(getattr(op, "op_name", None), "data", op.name)
-    return error("cannot-emit", op, f"the operation {name} cannot be written as {target}", help=help)
+    return error(
+        "cannot-emit", op, f"the operation {name} cannot be written as {target}", help=help
+    )
 
 
 def refuse_foreign(module: ModuleOp, target: str) -> None:

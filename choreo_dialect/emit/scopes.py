@@ -44,8 +44,10 @@ class BinderNames:
 
     def fresh(self, wanted: str) -> str:
         name = base = self._spell(wanted)
-        while name in self._visible or name in self._reserved or (
-            name != base and name in self.wanted
+        while (
+            name in self._visible
+            or name in self._reserved
+            or (name != base and name in self.wanted)
         ):
             self._next[base] = number = self._next.get(base, 0) + 1
             name = f"{base}_{number}"

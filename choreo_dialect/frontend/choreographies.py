@@ -101,7 +101,9 @@ class Choreography(Statements):
                 if not isinstance(members.lo, ast.Integer) or members.lo.value != 0:
                     raise error("bad-target", ast.start(members.lo), "a family starts at index 0")
                 size = self.typed(members.hi, pvl.INT)
-                region = self.scoped([(members.binder, pvl.INT)], lambda _: self.value(node.creation))
+                region = self.scoped(
+                    [(members.binder, pvl.INT)], lambda _: self.value(node.creation)
+                )
                 member = pvl.yielded(region).type
                 assert isinstance(member, pvl.RefType)
                 sort = b.value(chor.FamilyOp, pvl.SeqType(member), [size], [region], title=title)
@@ -113,7 +115,9 @@ class Choreography(Statements):
     def method(self, node: ast.Callable, result: ast.Type) -> pvl.CallableOp:
         self.methods.broken.add(node.word.text)
         if not result.builtin or result.name.text != "void" or node.modifiers:
-            message = "a method of a choreography must be plain `void`: no endpoint could hold a result"
+            message = (
+                "a method of a choreography must be plain `void`: no endpoint could hold a result"
+            )
             raise error("type", result.at, message, help="declare it outside the choreography")
         binders = [(v.name.text, self.program.type(v.type)) for v in node.parameters]
         self.methods.broken.remove(node.word.text)
@@ -299,7 +303,11 @@ class Choreography(Statements):
     # Statements
 
     def refuse(self, node: ast.Stmt) -> None:
-        kinds: dict[type, str] = {ast.Declare: "a variable declaration", ast.Loop: "`for`", ast.Par: "`par`"}
+        kinds: dict[type, str] = {
+            ast.Declare: "a variable declaration",
+            ast.Loop: "`for`",
+            ast.Par: "`par`",
+        }
         what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds[type(node)]
         for variable in node.variables if isinstance(node, ast.Declare) else ():
             self.scopes.declare(variable.name, None)
@@ -331,7 +339,9 @@ class Choreography(Statements):
     def not_assignable(self, node: ast.Expr, value: SSAValue) -> CompileError:
         if mentions(value) and isinstance(value.type, pvl.RefType | pvl.SeqType):
             message = "an endpoint cannot be assigned: it is the same object for the whole run"
-            return error("endpoint-assign", ast.start(node), message, help="assign one of its fields")
+            return error(
+                "endpoint-assign", ast.start(node), message, help="assign one of its fields"
+            )
         return super().not_assignable(node, value)
 
     def assign(self, node: ast.Assign) -> None:
@@ -439,7 +449,9 @@ class Choreography(Statements):
 
         def conjunct(clause: ast.Clause) -> SSAValue:
             if clause.keyword != "channel_invariant" or not isinstance(clause.content, ast.Expr):
-                raise error("misplaced", clause.at, f"`{clause.keyword}` cannot stand on `communicate`")
+                raise error(
+                    "misplaced", clause.at, f"`{clause.keyword}` cannot stand on `communicate`"
+                )
             return self.typed(clause.content, pvl.RESOURCE)
 
         def formula(*arguments: SSAValue) -> SSAValue:

@@ -141,7 +141,9 @@ class Expressions:
         if local := self.scopes.find(word.text):
             shadowed = not local.word.quoted
         else:
-            shadowed = bool(self.owner and self.is_declared(word) and word.text in self.owner.unquoted)
+            shadowed = bool(
+                self.owner and self.is_declared(word) and word.text in self.owner.unquoted
+            )
         if shadowed and word.text not in _AMOUNTS:
             message = f"`{word.text}` could be the keyword or the variable of that name"
             raise error("ambiguous-name", word.at, message, help="put the variable in backticks")
@@ -401,7 +403,9 @@ class Expressions:
         if node.label is not None:
             local = self.labels.find(node.label.text)
             if local is None:
-                hint = note(None, "a label must come before its use, in this block or one around it")
+                hint = note(
+                    None, "a label must come before its use, in this block or one around it"
+                )
                 raise unknown("label", node.label, self.labels.names(), hint)
             assert isinstance(local.value, SSAValue)
             label = local.value

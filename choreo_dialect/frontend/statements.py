@@ -63,7 +63,9 @@ class Statements(Expressions):
             ops[start:start] = self.spare_variables
         except CompileError as problem:
             self.errors.found += problem.diagnostics
-            ops[start:] = [op for op in ops[start:] if isinstance(op, pvl.VarOp) and not op.operands]
+            ops[start:] = [
+                op for op in ops[start:] if isinstance(op, pvl.VarOp) and not op.operands
+            ]
         finally:
             self.spare_variables = outer
 
@@ -108,7 +110,11 @@ class Statements(Expressions):
         def formula(*arguments: SSAValue) -> SSAValue:
             self.specials = dict(zip(["\\result"], arguments, strict=False))
             try:
-                return self.typed(content, pvl.INT) if keyword == "decreases" else self.formula(content)
+                return (
+                    self.typed(content, pvl.INT)
+                    if keyword == "decreases"
+                    else self.formula(content)
+                )
             finally:
                 self.specials = {}
 
@@ -243,7 +249,9 @@ class Statements(Expressions):
                 return self.typed(value, owner.result_type)
             case ast.Block() if not _declares(first) or not rest or _always_returns(first):
                 return self.returned([*first.statements, *rest], owner)
-            case ast.If() if not rest or _always_returns(first.then) or _always_returns(first.otherwise):
+            case ast.If() if (
+                not rest or _always_returns(first.then) or _always_returns(first.otherwise)
+            ):
                 arms = [[arm, *rest] if arm else rest for arm in (first.then, first.otherwise)]
                 with self.b.at(self.location(first.at)):
                     return self.b.select(
@@ -255,7 +263,9 @@ class Statements(Expressions):
                 type = self.program.type(variable.type)
                 following = [*([ast.Declare(first.at, others)] if others else []), *rest]
                 initial = self.typed(value, type)
-                body = self.scoped([(variable.name, type)], lambda _: self.returned(following, owner))
+                body = self.scoped(
+                    [(variable.name, type)], lambda _: self.returned(following, owner)
+                )
                 return self.b.value(pvl.LetOp, pvl.yielded(body).type, [initial], [body])
             case _:
                 raise error(

@@ -80,7 +80,8 @@ def domains(op: pvl.QuantifierOp) -> list[Domain] | None:
             limits = [narrowed.collection, *(b[0] for b in (narrowed.lo, narrowed.hi) if b)]
             # A bound that may fail is only safe to evaluate where the formula itself would.
             if narrowed != domain and not any(
-                depends_on(limit, *binders[position:]) or (is_shielded and effects_of(limit) & pvl.FAILS)
+                depends_on(limit, *binders[position:])
+                or (is_shielded and effects_of(limit) & pvl.FAILS)
                 for limit in filter(None, limits)
             ):
                 domain = narrowed
@@ -99,7 +100,9 @@ def real_operands(symbols: Symbols, op: pvl.InvocationOp) -> list[SSAValue]:
 
 
 def not_executable(op: Operation, what: str) -> CompileError:
-    help = "only a proof can use it: keep it in specifications, or in variables that a run never needs"
+    help = (
+        "only a proof can use it: keep it in specifications, or in variables that a run never needs"
+    )
     return error("cannot-emit", op, f"this cannot be run: {what}", help=help)
 
 
@@ -120,7 +123,9 @@ class Ghosts:
             elif isinstance(op, pvl.WriteOp) and not isinstance(op.place.owner, pvl.HeapPlaceOp):
                 branches = [o for o in ancestors(op) if isinstance(o, pvl.IfOp | pvl.WhileOp)]
                 writes.append((op.place, [op.value, *(branch.condition for branch in branches)]))
-        while found := {v for v, sources in writes if v not in self.variables and self.any(sources)}:
+        while found := {
+            v for v, sources in writes if v not in self.variables and self.any(sources)
+        }:
             self.variables |= found
 
     def any(self, values: list[SSAValue]) -> bool:

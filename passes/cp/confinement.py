@@ -90,14 +90,18 @@ class _Confiner(Copier):
     def under(self, owner: _Owner | None, op: chor.ConfinedOp | chor.GlobalOp) -> SSAValue | None:
         outer, self.owner = self.owner, owner
         try:
-            return self.value(pvl.yielded(op.body)) if op.results else self.statements(op.body.block)
+            return (
+                self.value(pvl.yielded(op.body)) if op.results else self.statements(op.body.block)
+            )
         finally:
             self.owner = outer
 
     def confined(self, op: chor.ConfinedOp) -> SSAValue | None:
         title = StringAttr(flat(self.printer.target(op))) if self.printer else None
         function = self.ownership.owner(op)
-        return self.under(_Owner(lambda: self.b.apply(function, *self.values(op.indices)), title), op)
+        return self.under(
+            _Owner(lambda: self.b.apply(function, *self.values(op.indices)), title), op
+        )
 
     def tagged(self, op: Operation) -> Operation:
         if self.owner is not None and self.owner.title is not None:
@@ -138,7 +142,11 @@ class _Confiner(Copier):
 
     def affected(self, op: pvl.Expression) -> SSAValue:
         if isinstance(op, pvl.TriggerOp):
-            return self.resource(op.value.owner, op) if self.is_leaf(op.value) else self.value(op.value)
+            return (
+                self.resource(op.value.owner, op)
+                if self.is_leaf(op.value)
+                else self.value(op.value)
+            )
         if isinstance(op, pvl.ReadOp):
             assert isinstance(place := op.place.owner, pvl.HeapPlaceOp)
             return self.invoke(self.ownership.reader(place), place).results[0]
@@ -206,7 +214,9 @@ class _Confiner(Copier):
             confiner = self.within(b, marker, predicate, _Mode.MARKERS)
             nameable = [c for c in conjuncts(predicate.definition) if not self.reads_values(c)]
             with b.into(marker.block):
-                b.formula(pvl.DefinitionOp, lambda: b.all([partial(confiner.value, c) for c in nameable]))
+                b.formula(
+                    pvl.DefinitionOp, lambda: b.all([partial(confiner.value, c) for c in nameable])
+                )
 
     def reads_values(self, value: SSAValue) -> bool:
         for op in tree(value):
@@ -260,13 +270,17 @@ class _Confiner(Copier):
         self, b: Builder, twin: pvl.CallableOp, original: pvl.CallableOp, mode: _Mode
     ) -> _Confiner:
         owner, *arguments = twin.block.args
-        return _Confiner(b, self.ownership, dict(zip(original.formals, arguments, strict=True)), owner, mode)
+        return _Confiner(
+            b, self.ownership, dict(zip(original.formals, arguments, strict=True)), owner, mode
+        )
 
     def inline_twin(self, op: pvl.ApplyOp, definition: SSAValue) -> pvl.CallableOp:
         callee, mode = self.symbols.callee(op), self.mode
 
         def fill(b: Builder, twin: pvl.CallableOp) -> None:
-            b.formula(pvl.DefinitionOp, lambda: self.within(b, twin, callee, mode).value(definition))
+            b.formula(
+                pvl.DefinitionOp, lambda: self.within(b, twin, callee, mode).value(definition)
+            )
 
         template = "{}_at" if mode is _Mode.CHECKED else "{}_of"
         subject = self.ownership.subject(op)
@@ -277,7 +291,9 @@ class _Confiner(Copier):
             return self.invoke(self.array_twin(op), op)
         assert isinstance(op, pvl.InvocationOp)
         callee = self.symbols.callee(op)
-        if not any(self.symbols.reads_heap(c.formula) for c in callee.clauses) and not self.locks(callee):
+        if not any(self.symbols.reads_heap(c.formula) for c in callee.clauses) and not self.locks(
+            callee
+        ):
             return self.operation(op)
         properties, template = _signature(callee), "{}_at"
         if isinstance(op, pvl.NewOp):
@@ -345,7 +361,9 @@ class _Confiner(Copier):
 
             def fresh(result: SSAValue) -> SSAValue:
                 plain = b.region(lambda: fresh_array(b, lambda: result, sizes))
-                owned = _Confiner(b, self.ownership, {}, who, _Mode.PAIRED).value(pvl.yielded(plain))
+                owned = _Confiner(b, self.ownership, {}, who, _Mode.PAIRED).value(
+                    pvl.yielded(plain)
+                )
                 plain.erase()
                 return owned
 

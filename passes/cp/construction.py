@@ -73,7 +73,9 @@ def _entry(op: chor.ChoreographyOp, symbols: Symbols, identities: Identities) ->
     b, run = Builder(op.location), op.run
     binders = [(name_of(parameter), parameter.type) for parameter in op.parameters]
     method = b.declare(pvl.MethodOp, entry_symbol(symbols, op), binders)
-    names: dict[SSAValue, SSAValue | Thunk] = dict(zip(op.parameters, method.block.args, strict=True))
+    names: dict[SSAValue, SSAValue | Thunk] = dict(
+        zip(op.parameters, method.block.args, strict=True)
+    )
 
     def body() -> None:
         for sort in op.sorts:
@@ -113,7 +115,9 @@ def _make(
 
     def arguments(i: SSAValue) -> Substitution:
         bound = symbols.bindings(sort.new).items()
-        return {formal: partial(b.copy, value, extended(names, {binder: i})) for formal, value in bound}
+        return {
+            formal: partial(b.copy, value, extended(names, {binder: i})) for formal, value in bound
+        }
 
     def make_one(i: SSAValue) -> None:
         b.formula(pvl.RequiresOp, lambda: pre(b, constructor, arguments(i)), blame="precondition")

@@ -12,7 +12,9 @@ from choreo_passes.rules import Rule
 
 def _owner(op: Operation) -> chor.ConfinedOp | None:
     """The endpoint that `op` is confined to."""
-    nearest = next((o for o in ancestors(op) if isinstance(o, chor.ConfinedOp | chor.GlobalOp)), None)
+    nearest = next(
+        (o for o in ancestors(op) if isinstance(o, chor.ConfinedOp | chor.GlobalOp)), None
+    )
     return nearest if isinstance(nearest, chor.ConfinedOp) else None
 
 
@@ -62,7 +64,9 @@ class CpExpr(Rule[chor.ExprOp]):
         return not op.is_range and _owner(op) is None
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
-        return _in_bounds_and(b, op, lambda: confined(b, op.sort, op.index, lambda: b.inline(op.body)))
+        return _in_bounds_and(
+            b, op, lambda: confined(b, op.sort, op.index, lambda: b.inline(op.body))
+        )
 
 
 class CpExprRange(Rule[chor.ExprOp]):

@@ -80,13 +80,21 @@ class Ownership:
             def marked() -> SSAValue:
                 return b.value(pvl.TriggerOp, type, [owner()])
 
-            role = b.eq(b.apply(self._inverse(adt, "sort", type), marked() if index else owner()), b.integer(number))
+            role = b.eq(
+                b.apply(self._inverse(adt, "sort", type), marked() if index else owner()),
+                b.integer(number),
+            )
             if not index:
                 return role
-            return b.and_(role, lambda: b.eq(b.apply(self._inverse(adt, "index", type), owner()), index[0]))
+            return b.and_(
+                role, lambda: b.eq(b.apply(self._inverse(adt, "index", type), owner()), index[0])
+            )
 
         with b.into(adt.content.block):
-            b.formula(pvl.AxiomOp, (lambda: b.quantifier(pvl.ForallOp, axiom, *binders)) if binders else axiom)
+            b.formula(
+                pvl.AxiomOp,
+                (lambda: b.quantifier(pvl.ForallOp, axiom, *binders)) if binders else axiom,
+            )
         return made
 
     def _inverse(self, adt: pvl.AdtOp, name: str, type: Attribute) -> pvl.FunctionOp:
@@ -97,7 +105,9 @@ class Ownership:
         if isinstance(op, pvl.FieldOfOp):
             field = self.symbols.field(op)
             name = field.source_name
-            return Subject(field, name, f"the field `{name}`", [("object", op.receiver.type)], field)
+            return Subject(
+                field, name, f"the field `{name}`", [("object", op.receiver.type)], field
+            )
         if isinstance(op, pvl.CellOp):
             name = identifier(pvl.spell(op.result.type.element)) + "_cell"
             binders = [("array", op.array.type), ("index", pvl.INT)]
@@ -158,7 +168,9 @@ class Ownership:
                 )
             marker = self.marker(place)
             b.formula(pvl.RequiresOp, lambda: b.perm(location(), b.wildcard()))
-            b.formula(pvl.RequiresOp, lambda: b.scale(b.wildcard(), b.apply(marker, who, *arguments)))
+            b.formula(
+                pvl.RequiresOp, lambda: b.scale(b.wildcard(), b.apply(marker, who, *arguments))
+            )
             b.formula(pvl.DefinitionOp, lambda: b.read(location()))
 
         subject, result = self.subject(place), place.result.type.element

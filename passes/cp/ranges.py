@@ -103,7 +103,9 @@ def _assert_side_exists(
         with b.at(side.location):
             b.formula(
                 pvl.AssertOp,
-                lambda: members.each(lambda i: b.in_bounds(lambda: members.at(i, index), side.sort)),
+                lambda: members.each(
+                    lambda i: b.in_bounds(lambda: members.at(i, index), side.sort)
+                ),
                 blame="out-of-bounds",
             )
 
@@ -120,4 +122,6 @@ def _assert_injective(b: Builder, members: Simultaneous, keys: Sequence[SSAValue
         return b.implies(b.in_range(i, lo, hi), lambda: b.implies(b.in_range(j, lo, hi), both))
 
     binders = [(name_of(members.binder), pvl.INT), ("j", pvl.INT)]
-    b.formula(pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective")
+    b.formula(
+        pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective"
+    )

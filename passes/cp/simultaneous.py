@@ -149,7 +149,9 @@ class Simultaneous:
         if get is not None:
             self.recorded[op.results[0]] = get
 
-    def _invoke(self, who: sorts.TargetOp, i: SSAValue, op: Operation, result: Thunk | None) -> None:
+    def _invoke(
+        self, who: sorts.TargetOp, i: SSAValue, op: Operation, result: Thunk | None
+    ) -> None:
         b, copier = self.b, Copier(self.b, self.names(i))
         if result is None:
             confined_steps(b, who.sort, self._index(who, i), lambda: copier.operation(op))
@@ -209,7 +211,9 @@ class Simultaneous:
             sender = partial(d.candidate, b, lambda: k)
             where = partial(b.copy, place, {**self.names(sender), **dict.fromkeys(indices, k)})
             what, receives = partial(self.at, sender, value), partial(d.receives, b, lambda: k)
-            self._store(receiver.sort, lambda: k, where, what, None if d.is_permutation else receives)
+            self._store(
+                receiver.sort, lambda: k, where, what, None if d.is_permutation else receives
+            )
 
         with b.at(receiver.location):
             b.par("k", lambda: b.integer(0), lambda: b.size(receiver.sort), content)

@@ -59,7 +59,9 @@ class _HalfRule(EpRule[chor.CommunicateOp]):
 
     def transfer(self, op: chor.CommunicateOp, b: Builder, key: Thunk | None = None) -> None:
         """Send or receive, on the channel with this key."""
-        kind, value = (ep.SendOp, op.message) if self.HALF == _SEND else (ep.ReceiveOp, op.destination)
+        kind, value = (
+            (ep.SendOp, op.message) if self.HALF == _SEND else (ep.ReceiveOp, op.destination)
+        )
         operands = [self.channel(op), *([key()] if key else [])]
         names: dict[SSAValue, SSAValue | Thunk] = {}
         if key is not None:
@@ -144,7 +146,11 @@ class _HubRule(_HalfRule):
     ) -> None:
         def build() -> None:
             binder = (name_of(op.binder), pvl.INT)
-            b.op(kind, [self.channel(op)], [b.region(lambda j: b.copy(value, {op.binder: j}), binder)])
+            b.op(
+                kind,
+                [self.channel(op)],
+                [b.region(lambda j: b.copy(value, {op.binder: j}), binder)],
+            )
 
         self.view.if_among(b, self.own_members(op), build)
 

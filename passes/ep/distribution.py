@@ -97,14 +97,19 @@ class _Distribution:
         return result
 
     def formulas(
-        self, ops: Iterable[pvl.FormulaOp], present: Sequence[SSAValue], shares: Shares | None = None
+        self,
+        ops: Iterable[pvl.FormulaOp],
+        present: Sequence[SSAValue],
+        shares: Shares | None = None,
     ) -> Shares:
         shares = Shares(list) if shares is None else shares
         for op in ops:
             for sort, share in self.split(op.formula, present).items():
                 self.copier.substitution.update(self.copies[sort])
                 formula = partial(self.conjunction, share)
-                self.give(shares[sort], partial(self.b.formula, type(op), formula, blame=blame_of(op)), op)
+                self.give(
+                    shares[sort], partial(self.b.formula, type(op), formula, blame=blame_of(op)), op
+                )
         return shares
 
     # Statements
@@ -147,7 +152,9 @@ class _Distribution:
         for sort in inside:
             self.give(shares[sort], partial(build, sort), op)
 
-    def link(self, op: chor.CommunicateOp, content: Callable[[], None]) -> tuple[list[SSAValue], list[Region]]:
+    def link(
+        self, op: chor.CommunicateOp, content: Callable[[], None]
+    ) -> tuple[list[SSAValue], list[Region]]:
         bounds = self.copier.values(op.bounds)
         with self.b.into(self.copier.arguments(op.content.block)) as block:
             content()

@@ -11,7 +11,7 @@ from xdsl.dialects.builtin import UnitAttr
 from xdsl.ir import SSAValue
 
 from choreo_dialect import ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Substitution, Thunk, int_attr, extended
+from choreo_dialect.ir.builder import Builder, Substitution, Thunk, extended, int_attr
 from choreo_dialect.ir.trees import free_binders
 from choreo_passes.contracts import channel_invariant, endpoint_of
 from choreo_passes.endpoints import stands_for
@@ -46,7 +46,9 @@ class Channels:
         assert isinstance(type, pvl.DataType)
         return type
 
-    def is_open(self, b: Builder, op: ep.ChannelOp, channel: Thunk, names: Substitution) -> SSAValue:
+    def is_open(
+        self, b: Builder, op: ep.ChannelOp, channel: Thunk, names: Substitution
+    ) -> SSAValue:
         """One channel object is ready for use, and is about these values."""
         facts: list[Thunk] = [
             lambda: b.non_null(channel()),
@@ -105,7 +107,9 @@ class ChannelClass:
             return []
         facts = self.knowledge.facts(b, self.captured, names)
         if op.bounds:
-            lo, key, hi = (partial(b.copy, v, names) for v in (op.bounds[0], op.binder, op.bounds[1]))
+            lo, key, hi = (
+                partial(b.copy, v, names) for v in (op.bounds[0], op.binder, op.bounds[1])
+            )
             facts.append(lambda: b.between(lo, key, hi))
         for side in (op.sender, op.receiver):
             if side.index is not None:
@@ -119,7 +123,9 @@ class ChannelClass:
         names = self.record.reads(b, lambda: this)
 
         def carried() -> SSAValue:
-            message = partial(channel_invariant, b, self.op, lambda: b.read(b.field(this, self.slot)))
+            message = partial(
+                channel_invariant, b, self.op, lambda: b.read(b.field(this, self.slot))
+            )
             return b.all([*self._well_defined(names), partial(message, names)])
 
         parts: list[Thunk] = [lambda f=f: b.perm(b.field(this, f)) for f in (self.slot, self.full)]
@@ -129,18 +135,24 @@ class ChannelClass:
             b.formula(pvl.DefinitionOp, lambda: b.all(parts))
         return op
 
-    def _transfer(self, name: str, *binders: tuple[str, pvl.DataType], **result: pvl.DataType) -> pvl.CallableOp:
+    def _transfer(
+        self, name: str, *binders: tuple[str, pvl.DataType], **result: pvl.DataType
+    ) -> pvl.CallableOp:
         """The signature and precondition that `writeValue` and `readValue` share."""
         b, link = self.b, self.op
         sides = {"sender": link.sender, "receiver": link.receiver}
         ghosts = [(word, sorts.member_type(side.sort)) for word, side in sides.items()]
-        op = self.record.member(pvl.MethodOp, name, [*binders, *ghosts], given_count=int_attr(2), **result)
+        op = self.record.member(
+            pvl.MethodOp, name, [*binders, *ghosts], given_count=int_attr(2), **result
+        )
         stands_for(op, "the channel")
         this = op.block.args[0]
         names = self.record.reads(b, lambda: this)
         with b.into(op.block):
             b.formula(pvl.RequiresOp, lambda: self._committed(this))
-            b.formula(pvl.RequiresOp, lambda: b.all(self._well_defined(names)), blame="out-of-bounds")
+            b.formula(
+                pvl.RequiresOp, lambda: b.all(self._well_defined(names)), blame="out-of-bounds"
+            )
             for ghost, side in zip(op.given, sides.values(), strict=True):
                 if link.invariant is not None:
                     b.formula(pvl.RequiresOp, lambda: b.eq(ghost, endpoint_of(b, side, names)))
@@ -188,7 +200,9 @@ class ChannelClass:
             self._release(this, full=True)
 
         with b.into(op.block):
-            b.formula(pvl.RequiresOp, lambda: self._invariant(op, message), blame="channel-invariant")
+            b.formula(
+                pvl.RequiresOp, lambda: self._invariant(op, message), blame="channel-invariant"
+            )
             b.body(body)
         return op
 

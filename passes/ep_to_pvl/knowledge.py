@@ -59,7 +59,9 @@ class Record:
         self.op = b.declare(pvl.ClassOp, symbols.fresh(name))
         self.type = self.op.type
         self._names = NameSupply(["constructor", "run", "readValue", "writeValue"])
-        self.fields = {v: self.field(name_for(v), type, final=UnitAttr()) for v, type in kept.items()}
+        self.fields = {
+            v: self.field(name_for(v), type, final=UnitAttr()) for v, type in kept.items()
+        }
 
     def field(self, name: str, type: Attribute, **flags: Attribute) -> pvl.FieldOp:
         symbol = StringAttr(symbol_for(self._names.fresh(name)))

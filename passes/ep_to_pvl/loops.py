@@ -66,7 +66,9 @@ def collect(
         says_nothing = is_true(pvl.yielded(probe))
         probe.erase()
         if not says_nothing:
-            b.formula(pvl.LoopInvariantOp, lambda: b.forall("k", first, last, lambda k: body(lambda: k)))
+            b.formula(
+                pvl.LoopInvariantOp, lambda: b.forall("k", first, last, lambda k: body(lambda: k))
+            )
 
     def invariants(j: Thunk) -> None:
         b.formula(pvl.LoopInvariantOp, lambda: b.eq(b.size(b.read(items)), offset(j)))

@@ -61,7 +61,9 @@ class Program:
 
 
 class _Lowering(Copier):
-    def __init__(self, b: Builder, names: Substitution, channels: Channels, own_index: SSAValue | None) -> None:
+    def __init__(
+        self, b: Builder, names: Substitution, channels: Channels, own_index: SSAValue | None
+    ) -> None:
         super().__init__(b, names)
         self.channels = channels
         self.own_index = own_index
@@ -175,7 +177,10 @@ class _Lowering(Copier):
         )
 
         def content(j: SSAValue) -> None:
-            where, message = partial(self.at, place, binder, lambda: j), partial(received, lambda: j)
+            where, message = (
+                partial(self.at, place, binder, lambda: j),
+                partial(received, lambda: j),
+            )
             b.formula(pvl.ContextOp, lambda: b.perm(where()))
             b.formula(pvl.EnsuresOp, lambda: b.eq(b.read(where()), message()))
             b.body(lambda: b.write(where(), message()))

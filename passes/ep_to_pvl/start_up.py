@@ -50,12 +50,17 @@ def thread_class(program: Program) -> Thread:
             b.formula(pvl.RequiresOp, needs, blame="run-precondition")
             b.body(call)
         else:
-            name, bounds = name_of(op.own_index), (
-                partial(b.integer, 0),
-                lambda: b.size(b.copy(op.sort, names)),
+            name, bounds = (
+                name_of(op.own_index),
+                (
+                    partial(b.integer, 0),
+                    lambda: b.size(b.copy(op.sort, names)),
+                ),
             )
             if op.preconditions:
-                b.formula(pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition")
+                b.formula(
+                    pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition"
+                )
             b.body(lambda: b.par(name, *bounds, member))
     symbols.index(record.op)
     return Thread(record.op, constructor)

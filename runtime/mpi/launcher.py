@@ -22,7 +22,12 @@ from choreo_runtime.tracing import Trace
 from choreo_runtime.world import State
 
 # All ranks are on this machine, so nothing needs to listen beyond it.
-_LOOPBACK = {"HYDRA_IFACE": "lo", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo", "UCX_TLS": "self,sm"}
+_LOOPBACK = {
+    "HYDRA_IFACE": "lo",
+    "FI_TCP_IFACE": "lo",
+    "FI_SOCKETS_IFACE": "lo",
+    "UCX_TLS": "self,sm",
+}
 
 
 def _mpiexec() -> str:
@@ -50,7 +55,16 @@ def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> Stat
     with tempfile.TemporaryDirectory(prefix="choreo-") as name:
         folder = Path(name)
         (folder / "job").write_bytes(pickle.dumps((os.getpid(), text, request, trace)))
-        command = [_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "choreo_runtime.mpi.rank", name]
+        command = [
+            _mpiexec(),
+            "-n",
+            str(ranks),
+            sys.executable,
+            "-P",
+            "-m",
+            "choreo_runtime.mpi.rank",
+            name,
+        ]
         process = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
@@ -62,7 +76,9 @@ def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> Stat
             start_new_session=True,
         )
         stopping, failure = threading.Event(), folder / "failure"
-        relay = threading.Thread(target=_forward, args=(process.stdout, sys.stdout, stopping), daemon=True)
+        relay = threading.Thread(
+            target=_forward, args=(process.stdout, sys.stdout, stopping), daemon=True
+        )
         relay.start()
         try:
             while process.poll() is None and not failure.exists():
@@ -76,7 +92,9 @@ def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> Stat
             raise pickle.loads(failure.read_bytes())
         if not (folder / "result").exists():
             if not any(_pids(folder)):
-                raise Fault("tool", f"mpiexec could not start the ranks (status {process.returncode})")
+                raise Fault(
+                    "tool", f"mpiexec could not start the ranks (status {process.returncode})"
+                )
             message = f"a rank died before the run ended (mpiexec gave status {process.returncode})"
             raise Fault("rank-died", message)
         state, recorded = pickle.loads((folder / "result").read_bytes())

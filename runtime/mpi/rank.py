@@ -22,7 +22,9 @@ def _run(text: str, request: Request, trace: Trace | None) -> State | None:
     return MpiWorld(program, MPI.COMM_WORLD, trace).run_rank(protocol, arguments)
 
 
-def run_as_rank(text: str, request: Request, trace: Trace | None, ranks: int | None) -> State | None:
+def run_as_rank(
+    text: str, request: Request, trace: Trace | None, ranks: int | None
+) -> State | None:
     if ranks not in (None, MPI.COMM_WORLD.size):
         raise Fault("usage", f"--ranks is {ranks}, but mpiexec started {MPI.COMM_WORLD.size}")
     try:

@@ -127,7 +127,9 @@ class _Blame:
         self.chain = list(_chain(causes[0]))
         """The failing piece, then each application that it was expanded from."""
         self.cause = self.chain[0].op
-        self.statement = next((o for o in reversed(sites) if not isinstance(o.op, pvl.SymbolOp)), sites[-1])
+        self.statement = next(
+            (o for o in reversed(sites) if not isinstance(o.op, pvl.SymbolOp)), sites[-1]
+        )
         self.site = list(_chain(sites[0]))[-1].op
         self.in_callee = self.error in ("call.precondition", "application.precondition")
         owners = (text_attribute(o.op, OWNER) for start in (*causes, *sites) for o in _chain(start))
@@ -173,7 +175,9 @@ class _Blame:
         """The generated function through which confined code reads, if that is what fails."""
         callee = self.expanded_function()
         definition = callee.definition if callee and ORIGIN in callee.attributes else None
-        return callee if definition is not None and isinstance(definition.owner, pvl.ReadOp) else None
+        return (
+            callee if definition is not None and isinstance(definition.owner, pvl.ReadOp) else None
+        )
 
     def expanded_function(self) -> pvl.CallableOp | None:
         """The function whose precondition the failing piece is a part of."""
@@ -237,7 +241,11 @@ class _Blame:
             return Diagnostic(
                 "loop-unanimity-not-established" if on_entry else "loop-unanimity-not-maintained",
                 "this loop's guard may not be unanimous "
-                + ("on entry: it is not established" if on_entry else "after a round: it is not maintained")
+                + (
+                    "on entry: it is not established"
+                    if on_entry
+                    else "after a round: it is not maintained"
+                )
                 + " that all endpoints agree",
                 position_of(self.statement.op),
                 help=_LOOP_HELP,

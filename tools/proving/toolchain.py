@@ -47,7 +47,10 @@ class Toolchain:
     def archive(self) -> Path:
         """A class-data archive, which fits just one Java and one jar."""
         files = [(str(path), path.stat().st_mtime_ns) for path in (self.jvm_library, self.jar)]
-        return cache_directory() / f"silicon-{hashlib.sha256(repr(files).encode()).hexdigest()[:16]}.jsa"
+        return (
+            cache_directory()
+            / f"silicon-{hashlib.sha256(repr(files).encode()).hexdigest()[:16]}.jsa"
+        )
 
     def make_archive(self, class_list: Path) -> None:
         """It halves the start-up time. Without it everything still works."""
@@ -56,7 +59,10 @@ class Toolchain:
             with tempfile.TemporaryDirectory(dir=self.archive.parent) as folder:
                 made = Path(folder, "silicon.jsa")
                 command = [self.java_home / "bin" / "java", "-Xshare:dump", "-cp", self.jar]
-                command += [f"-XX:SharedClassListFile={class_list}", f"-XX:SharedArchiveFile={made}"]
+                command += [
+                    f"-XX:SharedClassListFile={class_list}",
+                    f"-XX:SharedArchiveFile={made}",
+                ]
                 if subprocess.run(command, capture_output=True, timeout=120).returncode != 0:
                     made.write_bytes(b"")  # So that it is not tried on every run.
                 made.replace(self.archive)

@@ -61,7 +61,9 @@ def prove(module: ModuleOp, prover: Prover, timeout: float) -> Proof:
     return Proof(tuple(in_source_order(warnings)))
 
 
-def _run(prover: Prover, text: Text, timeout: float, options: list[str] | None = None) -> list[Failure]:
+def _run(
+    prover: Prover, text: Text, timeout: float, options: list[str] | None = None
+) -> list[Failure]:
     failures = prover.run(str(text), timeout, options or ())
     for failure in failures:
         if not failure.is_proof:
@@ -73,7 +75,9 @@ def _run(prover: Prover, text: Text, timeout: float, options: list[str] | None =
 
 def _vacuous(op: pvl.SymbolOp) -> Diagnostic:
     if isinstance(op, pvl.CallableOp):
-        message = f"the precondition of `{op.source_name}` is unsatisfiable, so its proof says nothing"
+        message = (
+            f"the precondition of `{op.source_name}` is unsatisfiable, so its proof says nothing"
+        )
         where = position_of(op.preconditions[0])
     else:
         message, where = "the axioms are unsatisfiable, so the proof says nothing", position_of(op)
@@ -87,7 +91,9 @@ def _may_not_terminate(function: pvl.FunctionOp, symbols: Symbols) -> Diagnostic
 
     name = f"`{function.source_name}`"
     if stated_measure(function) is not None:
-        raise ProofError([diagnostic(f"the measure of {name} may not fall, or be negative", "error")])
+        raise ProofError(
+            [diagnostic(f"the measure of {name} may not fall, or be negative", "error")]
+        )
     # A postcondition is proved by induction on the calls, which needs them to end.
     if function.postconditions or is_hopeless(symbols, function):
         message = f"{name} may not terminate, and then the proof could show anything"
@@ -104,5 +110,9 @@ def uncalled_methods(module: ModuleOp) -> list[Diagnostic]:
             for method in op.methods:
                 if method not in called:
                     message = f"`run` never calls `{method.source_name}`, so it was not proved"
-                    warnings.append(Diagnostic("unused-method", message, position_of(method), severity="warning"))
+                    warnings.append(
+                        Diagnostic(
+                            "unused-method", message, position_of(method), severity="warning"
+                        )
+                    )
     return warnings

@@ -85,11 +85,15 @@ class ChoreographyRunner(Interpreter):
                 continue
             if isinstance(op, pvl.InvocationOp | chor.CallOp):
                 yield self.symbols.callee(op)
-            elif isinstance(op, pvl.ForkOp) and (run := self.symbols.class_of(op.subject.type).thread):
+            elif isinstance(op, pvl.ForkOp) and (
+                run := self.symbols.class_of(op.subject.type).thread
+            ):
                 yield run
             elif isinstance(op, pvl.YieldOp):
                 ghosts.require_real(op, *op.operands)
-            operands = real_operands(self.symbols, op) if isinstance(op, pvl.InvocationOp) else op.operands
+            operands = (
+                real_operands(self.symbols, op) if isinstance(op, pvl.InvocationOp) else op.operands
+            )
             if not isinstance(op, pvl.UnfoldingOp):
                 pending += [v.owner for v in operands if isinstance(v.owner, pvl.Expression)]
             for region in op.regions:
@@ -144,7 +148,9 @@ class ChoreographyRunner(Interpreter):
             self.check(routine.before, environment, code, f"the precondition of `{name}`", call)
         with self.remembering(environment, ENTRY, routine.looks_back):
             self.block(op.body, routine, environment)
-            self.check(routine.after, environment, "postcondition", f"the postcondition of `{name}`")
+            self.check(
+                routine.after, environment, "postcondition", f"the postcondition of `{name}`"
+            )
 
     def arguments_of(self, op: chor.CallOp, environment: Environment) -> Environment:
         return {id(f): self.value(v, environment) for f, v in self.symbols.bindings(op).items()}
@@ -190,14 +196,18 @@ class ChoreographyRunner(Interpreter):
         def evaluate(environment: Environment) -> Any:
             if not op.is_range and self.evaluating is None:
                 # Inside `\chor`, only a use of the member needs it to exist.
-                return self.as_endpoint((op.sort, self.named(op, environment)[0]), body, environment)
+                return self.as_endpoint(
+                    (op.sort, self.named(op, environment)[0]), body, environment
+                )
             members = self.each(op, environment)
             values = [self.as_endpoint(member, body, environment) for member in members]
             return values[0] if len(values) == 1 else all(values)
 
         return evaluate
 
-    def refute_part(self, part: SSAValue, environment: Environment) -> tuple[SSAValue, Environment] | None:
+    def refute_part(
+        self, part: SSAValue, environment: Environment
+    ) -> tuple[SSAValue, Environment] | None:
         op = part.owner
         if not isinstance(op, chor.ExprOp):
             return super().refute_part(part, environment)
@@ -244,14 +254,21 @@ class ChoreographyRunner(Interpreter):
         messages = [self.value(op.message, environment) for _ in self.keys(op, environment)]
         for _, route, message in zip(self.keys(op, environment), routes, messages, strict=True):
             self.deliver(op, route, message, environment)
-        places: list[Place] = [self.value(op.destination, environment) for _ in self.keys(op, environment)]
+        places: list[Place] = [
+            self.value(op.destination, environment) for _ in self.keys(op, environment)
+        ]
         if op.shape == "gather":
-            self.one_sender_each(routes, [(id(holder), slot) for holder, slot in places], "location")
+            self.one_sender_each(
+                routes, [(id(holder), slot) for holder, slot in places], "location"
+            )
         for place, message in zip(places, messages, strict=True):
             self.store(place, message)
         if self.trace is not None:
             names = [(self.title(sender), self.title(receiver)) for sender, receiver in routes]
-            times = [self.trace.sent(*ends, m, self.describe) for ends, m in zip(names, messages, strict=True)]
+            times = [
+                self.trace.sent(*ends, m, self.describe)
+                for ends, m in zip(names, messages, strict=True)
+            ]
             for (_, receiver), time in zip(names, times, strict=True):
                 self.trace.received(receiver, time)
 
@@ -261,7 +278,9 @@ class ChoreographyRunner(Interpreter):
         if (invariant := op.invariant) is not None:
             values = [message, *(self.members[sort][index] for sort, index in route)]
             environment.update(zip(map(id, invariant.body.block.args), values, strict=True))
-            what = f"the channel invariant from `{self.title(route[0])}` to `{self.title(route[1])}`"
+            what = (
+                f"the channel invariant from `{self.title(route[0])}` to `{self.title(route[1])}`"
+            )
             self.check([invariant], environment, "channel-invariant", what)
 
     def one_sender_each(
@@ -324,7 +343,9 @@ class ChoreographyRunner(Interpreter):
         if len(votes) > 1:
             yes, no = self.title(votes[True]), self.title(votes[False])
             kind = "branch" if isinstance(op, chor.IfOp) else "loop's guard"
-            raise Fault(code, f"this {kind} is not unanimous: it is true for `{yes}` and false for `{no}`")
+            raise Fault(
+                code, f"this {kind} is not unanimous: it is true for `{yes}` and false for `{no}`"
+            )
         return True in votes
 
     def branch(self, op: chor.IfOp, routine: Routine, environment: Environment) -> None:

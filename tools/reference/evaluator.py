@@ -130,7 +130,9 @@ class Evaluator:
             self._compiled[value] = self._rule(type(op))(op) if op else _binder(id(value))
         return self._compiled[value]
 
-    def strict(self, op: Operation, function: Callable[..., Any], operands: Iterable[SSAValue]) -> Compiled:
+    def strict(
+        self, op: Operation, function: Callable[..., Any], operands: Iterable[SSAValue]
+    ) -> Compiled:
         """`function` of the operands, evaluated from left to right."""
         parts = [self.compile(operand) for operand in operands]
 
@@ -195,7 +197,9 @@ class Evaluator:
             return self.value(domain.collection, environment)
         if domain.lo is None or domain.hi is None:
             return False, True
-        return range(*(self.value(bound, environment) + more for bound, more in (domain.lo, domain.hi)))
+        return range(
+            *(self.value(bound, environment) + more for bound, more in (domain.lo, domain.hi))
+        )
 
     def instances(
         self, binders: Sequence[SSAValue], found: Sequence[Domain] | None, environment: Environment
@@ -289,7 +293,10 @@ class Evaluator:
         return self.strict(op, self.load, op.operands)
 
     def old(self, op: pvl.OldOp) -> Compiled:
-        body, heap = self.compile(pvl.yielded(op.body)), _binder(id(op.label) if op.label else ENTRY)
+        body, heap = (
+            self.compile(pvl.yielded(op.body)),
+            _binder(id(op.label) if op.label else ENTRY),
+        )
 
         def evaluate(environment: Environment) -> Any:
             outer, self.past = self.past, heap(environment)

@@ -31,7 +31,9 @@ from choreo_tools.reference.evaluator import (
     present,
 )
 
-_SHOWN = pvl.ReadOp | pvl.ApplyOp | pvl.IndexOp | pvl.SizeOp | pvl.LengthOp | pvl.OldOp | chor.ExprOp
+_SHOWN = (
+    pvl.ReadOp | pvl.ApplyOp | pvl.IndexOp | pvl.SizeOp | pvl.LengthOp | pvl.OldOp | chor.ExprOp
+)
 
 
 class _Return(Exception):
@@ -123,7 +125,9 @@ class Interpreter(Evaluator):
         finally:
             self.in_specification = outer
 
-    def refute(self, formula: SSAValue, environment: Environment) -> tuple[SSAValue, Environment] | None:
+    def refute(
+        self, formula: SSAValue, environment: Environment
+    ) -> tuple[SSAValue, Environment] | None:
         """The smallest part that is false, with the values of its variables."""
         for part in conjuncts(formula):
             try:
@@ -133,7 +137,9 @@ class Interpreter(Evaluator):
                 continue
         return None
 
-    def refute_part(self, part: SSAValue, environment: Environment) -> tuple[SSAValue, Environment] | None:
+    def refute_part(
+        self, part: SSAValue, environment: Environment
+    ) -> tuple[SSAValue, Environment] | None:
         op = part.owner
         if isinstance(op, pvl.ImpliesOp):
             return self.refute(op.right, environment) if self.value(op.lhs, environment) else None
@@ -186,7 +192,9 @@ class Interpreter(Evaluator):
 
     def proof_step(self, op: pvl.ProofStepOp, _: Routine, environment: Environment) -> None:
         is_assumed = isinstance(op, pvl.AssumeOp | pvl.InhaleOp)
-        self.check([op], environment, "assertion", "the assumption" if is_assumed else "the assertion")
+        self.check(
+            [op], environment, "assertion", "the assumption" if is_assumed else "the assertion"
+        )
 
     # Calls
 
@@ -202,18 +210,26 @@ class Interpreter(Evaluator):
             present(arguments[0])
         routine, name = self.routine(callee), callee.source_name
         environment = dict(zip(map(id, callee.block.args), arguments, strict=False))
-        self.check(routine.before, environment, "precondition", f"the precondition of `{name}`", site)
+        self.check(
+            routine.before, environment, "precondition", f"the precondition of `{name}`", site
+        )
         with self.remembering(environment, ENTRY, routine.looks_back):
             result = self.body(callee, routine, environment, arguments)
             # A postcondition may apply its own function, so it is left out inside specifications.
             if not self.in_specification:
                 for clause in routine.after if result is not NotImplemented else ():
                     environment.update(dict.fromkeys(map(id, clause.body.block.args), result))
-                self.check(routine.after, environment, "postcondition", f"the postcondition of `{name}`")
+                self.check(
+                    routine.after, environment, "postcondition", f"the postcondition of `{name}`"
+                )
         return result
 
     def body(
-        self, callee: pvl.CallableOp, routine: Routine, environment: Environment, arguments: Sequence[Any]
+        self,
+        callee: pvl.CallableOp,
+        routine: Routine,
+        environment: Environment,
+        arguments: Sequence[Any],
     ) -> Any:
         if (definition := callee.definition) is not None:
             return self.value(definition, environment)
@@ -242,7 +258,9 @@ class Interpreter(Evaluator):
                 raise locate(fault, op) from None
 
     def variable(self, op: pvl.VarOp, _: Routine, environment: Environment) -> None:
-        value = self.value(op.initial, environment) if op.initial else default(op.result.type.element)
+        value = (
+            self.value(op.initial, environment) if op.initial else default(op.result.type.element)
+        )
         environment[id(op.result)] = value
 
     def write(self, op: pvl.WriteOp, _: Routine, environment: Environment) -> None:
@@ -263,25 +281,38 @@ class Interpreter(Evaluator):
         self.block(arm.block, routine, environment)
 
     def loop(
-        self, op: pvl.LoopOp, routine: Routine, environment: Environment, test: Callable[[], bool], body: Callable[[], None]
+        self,
+        op: pvl.LoopOp,
+        routine: Routine,
+        environment: Environment,
+        test: Callable[[], bool],
+        body: Callable[[], None],
     ) -> None:
         invariants = [*routine.everywhere, *op.invariants]
-        self.check(invariants, environment, "invariant-not-established", "the loop invariant, on entry,")
+        self.check(
+            invariants, environment, "invariant-not-established", "the loop invariant, on entry,"
+        )
         while test():
             body()
             self.check(invariants, environment, "invariant-not-maintained", "the loop invariant")
 
     def while_(self, op: pvl.WhileOp, routine: Routine, environment: Environment) -> None:
         test = partial(self.value, op.condition, environment)
-        self.loop(op, routine, environment, test, partial(self.block, op.body.block, routine, environment))
+        self.loop(
+            op, routine, environment, test, partial(self.block, op.body.block, routine, environment)
+        )
 
     def par(self, op: pvl.ParOp, routine: Routine, environment: Environment) -> None:
         bounds = [self.value(bound, environment) for bound in op.bounds]
         for indices in product(*map(range, bounds[::2], bounds[1::2])):
             environment.update(zip(map(id, op.block.args), indices, strict=True))
-            self.check(op.preconditions, environment, "precondition", "the precondition of a thread")
+            self.check(
+                op.preconditions, environment, "precondition", "the precondition of a thread"
+            )
             self.block(op.body, routine, environment)
-            self.check(op.postconditions, environment, "postcondition", "the postcondition of a thread")
+            self.check(
+                op.postconditions, environment, "postcondition", "the postcondition of a thread"
+            )
 
     def fork(self, op: pvl.ForkOp, _: Routine, environment: Environment) -> None:
         run = self.symbols.class_of(op.subject.type).thread

@@ -166,13 +166,18 @@ class ExpressionPrinter:
     def select(self, op: pvl.SelectOp) -> Printed:
         chain, value = Group(), op.results[0]
         while isinstance(link := value.owner, pvl.SelectOp):
-            test, then = self.doc(link.condition, IMPLIES), self.doc(pvl.yielded(link.then), IMPLIES)
+            test, then = (
+                self.doc(link.condition, IMPLIES),
+                self.doc(pvl.yielded(link.then), IMPLIES),
+            )
             chain.extend((group(test, SPACE, "? ", then), SPACE, ": "))
             value = pvl.yielded(link.otherwise)
         return chain.extend([self.doc(value, SELECT)]), SELECT
 
     def scale(self, op: pvl.ScaleOp) -> Printed:
-        is_instance = isinstance(op.resource.owner, pvl.ApplyOp) and op.resource.type == pvl.RESOURCE
+        is_instance = (
+            isinstance(op.resource.owner, pvl.ApplyOp) and op.resource.type == pvl.RESOURCE
+        )
         if is_instance and isinstance(op.amount.owner, pvl.WildcardOp):
             return self.builtin("Value", [op.resource])
         resource = self.doc(op.resource, POSTFIX)
@@ -208,7 +213,9 @@ class ExpressionPrinter:
 
     def quantifier(self, op: pvl.QuantifierOp) -> Printed:
         exists, arguments = isinstance(op, pvl.ExistsOp), op.body.block.args
-        keyword = "\\exists" if exists else "\\forall*" if op.result.type == pvl.RESOURCE else "\\forall"
+        keyword = (
+            "\\exists" if exists else "\\forall*" if op.result.type == pvl.RESOURCE else "\\forall"
+        )
         link, body = pvl.AndOp if exists else pvl.ImpliesOp, pvl.yielded(op.body)
         with self.names.scope():
             binders: list[Doc] = [self.declared(argument) for argument in arguments]
@@ -265,7 +272,11 @@ class ExpressionPrinter:
             name = f"{quote(container.source_name)}.{name}"
         doc = listed(group(name, "("), self.docs([actual[p] for p in callee.parameters]), ")")
         given = [group(f"{quote(name_of(p))} = ", self.doc(actual[p])) for p in callee.given]
-        yields = [group(self.doc(actual[p]), f" = {quote(name_of(p))}") for p in callee.yields if p in actual]
+        yields = [
+            group(self.doc(actual[p]), f" = {quote(name_of(p))}")
+            for p in callee.yields
+            if p in actual
+        ]
         for keyword, pairs in (("given", given), ("yields", yields)):
             if pairs:
                 doc = group(doc, SPACE, listed(f"{keyword} {{ ", pairs, " }"))

@@ -10,9 +10,9 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.layout import SPACE, Break, Doc, group, listed, render
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter, quote, type_text
+from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import roots
@@ -160,7 +160,10 @@ class _Printer(ExpressionPrinter):
         if isinstance(op, pvl.ConstructorOp | pvl.RunOp):
             words.append(_keyword(op))
         else:
-            words += ["void" if op.returns is None else type_text(op.returns), quote(op.source_name)]
+            words += [
+                "void" if op.returns is None else type_text(op.returns),
+                quote(op.source_name),
+            ]
         with self.names.scope():
             signature = self.header(op, " ".join(words))
             if op.statements is not None:

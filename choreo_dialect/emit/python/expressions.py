@@ -171,7 +171,9 @@ class Expressions:
 
     def result_of(self, op: pvl.InvocationOp) -> Written:
         text, callee = self.invocation(op), self.symbols.callee(op)
-        return f"rt.returned({text}, {callee.source_name!a})" if may_fall_off(callee) else text, ATOM
+        return f"rt.returned({text}, {callee.source_name!a})" if may_fall_off(
+            callee
+        ) else text, ATOM
 
     def new_array(self, op: pvl.NewArrayOp) -> Written:
         element: Attribute = op.result.type
@@ -184,7 +186,10 @@ class Expressions:
             return self.text(domain.collection, OR)
         if domain.lo is None or domain.hi is None:
             return "(False, True)"
-        ends = [f"{self.text(v, SUM)} + 1" if more else self.text(v) for v, more in (domain.lo, domain.hi)]
+        ends = [
+            f"{self.text(v, SUM)} + 1" if more else self.text(v)
+            for v, more in (domain.lo, domain.hi)
+        ]
         return f"range({', '.join(ends)})"
 
     def quantifier(self, op: pvl.QuantifierOp) -> Written:

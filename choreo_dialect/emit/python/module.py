@@ -34,7 +34,14 @@ def print_python(module: ModuleOp, symbols: Symbols) -> str:
     lines: list[Line] = [(line, None) for line in _HEADER.split("\n")]
     lines += _Module(module, symbols).lines()
     table = [f"    {n}: {tuple(at)!a}," for n, (_, at) in enumerate(lines, 1) if at is not None]
-    ending = ["PROGRAM.lines = {", *table, "}", "", 'if __name__ == "__main__":', "    rt.main(PROGRAM)"]
+    ending = [
+        "PROGRAM.lines = {",
+        *table,
+        "}",
+        "",
+        'if __name__ == "__main__":',
+        "    rt.main(PROGRAM)",
+    ]
     text = "\n".join([*(line for line, _ in lines + _GAP), *ending]) + "\n"
     _check_limits(text, lines)
     return text
@@ -48,7 +55,9 @@ def _check_limits(text: str, lines: list[Line]) -> None:
     except (SyntaxError, RecursionError, MemoryError) as problem:
         line = min(getattr(problem, "lineno", None) or 1, len(lines))
         message = f"this is nested too deeply for Python: {getattr(problem, 'msg', problem)}"
-        raise error("limit", lines[line - 1][1], message, help="move a part into a method") from None
+        raise error(
+            "limit", lines[line - 1][1], message, help="move a part into a method"
+        ) from None
 
 
 class _Module:
@@ -70,7 +79,9 @@ class _Module:
         errors.raise_if_any()
         # `--impl` code may want these, so they are there if they can be run.
         for op in self.symbols.declarations():
-            if isinstance(op, pvl.FunctionOp | pvl.ConstructorOp) and isinstance(op.container, pvl.ClassOp):
+            if isinstance(op, pvl.FunctionOp | pvl.ConstructorOp) and isinstance(
+                op.container, pvl.ClassOp
+            ):
                 with Errors():
                     self.wanted.update(self.reach([op]))
         lines: list[Line] = []
@@ -169,7 +180,9 @@ class _Module:
         declared = f"@PROGRAM.protocol({op.source_name!a}, {types!a}, needs={needs!a})"
         return [*lines, *_GAP, (declared, None), *s.lines]
 
-    def program(self, system: ep.SystemOp, op: ep.ProgramOp) -> tuple[Statements, str, list[SSAValue]]:
+    def program(
+        self, system: ep.SystemOp, op: ep.ProgramOp
+    ) -> tuple[Statements, str, list[SSAValue]]:
         """Its text, its name, and the system's values that it takes."""
         title = f"{system.source_name}_{op.declaration.source_name}"
         name = self.names.globals.fresh(identifier(title))
@@ -193,8 +206,12 @@ class _Module:
         if type in (pvl.INT, pvl.BOOL):
             return "values"
         sends = [use.operation for use in op.result.uses]
-        messages = [pvl.yielded(s.message) for s in sends if isinstance(s, ep.SendOp | ep.ScatterOp)]
-        is_fresh = any(isinstance(m.owner, pvl.CallOp | pvl.NewOp | pvl.NewArrayOp) for m in messages)
+        messages = [
+            pvl.yielded(s.message) for s in sends if isinstance(s, ep.SendOp | ep.ScatterOp)
+        ]
+        is_fresh = any(
+            isinstance(m.owner, pvl.CallOp | pvl.NewOp | pvl.NewArrayOp) for m in messages
+        )
         invariant = op.invariant
         hands_over = invariant is not None and self.grants_write(invariant.formula, set())
         return "moves" if is_fresh or hands_over else "shares"

@@ -75,7 +75,9 @@ class Statements(Expressions):
     def variable(self, op: pvl.VarOp) -> None:
         type = op.result.type.element
         value = self.text(op.initial) if op.initial else repr(default(type))
-        self.line(op, f"{self.locals.declare(op.result)}: {self.globals.annotation(type)} = {value}")
+        self.line(
+            op, f"{self.locals.declare(op.result)}: {self.globals.annotation(type)} = {value}"
+        )
 
     def assign(self, op: Operation, place: SSAValue, value: SSAValue) -> None:
         holder = expression_of(place)
@@ -158,7 +160,9 @@ class Statements(Expressions):
         self.line(op, f"{place} = await {self.channel(op)}.receive()")
 
     def scatter(self, op: ep.ScatterOp) -> None:
-        message = self.function_of(op.message.block.args, lambda: self.real(op, pvl.yielded(op.message)))
+        message = self.function_of(
+            op.message.block.args, lambda: self.real(op, pvl.yielded(op.message))
+        )
         self.line(op, f"await {self.text(op.channel)}.scatter({message})")
 
     def gather(self, op: ep.GatherOp) -> None:

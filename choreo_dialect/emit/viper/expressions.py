@@ -58,7 +58,9 @@ def _stands_in(function: pvl.CallableOp) -> bool:
     inner = op.place.owner if isinstance(op, pvl.ReadOp) else op
     if not isinstance(inner, pvl.HeapPlaceOp | pvl.ApplyOp):
         return False
-    return definition.type == function.returns and all(v in function.block.args for v in inner.operands)
+    return definition.type == function.returns and all(
+        v in function.block.args for v in inner.operands
+    )
 
 
 class Expressions:
@@ -154,7 +156,9 @@ class Expressions:
         return self.quantifiers.finish(term, checked_elsewhere)
 
     @contextmanager
-    def bound(self, values: Mapping[SSAValue, Term], site: Operation | None = None) -> Generator[None]:
+    def bound(
+        self, values: Mapping[SSAValue, Term], site: Operation | None = None
+    ) -> Generator[None]:
         """Translate a part of another declaration, with these terms for its arguments."""
         saved = {value: self.known.get(value) for value in values}
         expansion = self.expansion
@@ -185,7 +189,9 @@ class Expressions:
     # Values
 
     def constant(self, op: pvl.ConstantOp) -> Term:
-        return terms.ratio(op.value.data) if pvl.is_rational(op.result.type) else terms.atom(op.text)
+        return (
+            terms.ratio(op.value.data) if pvl.is_rational(op.result.type) else terms.atom(op.text)
+        )
 
     def operator(self, op: pvl.BinaryOp) -> Term:
         type, symbol = pvl.common_type(op.lhs.type, op.rhs.type) or op.lhs.type, op.SYMBOL
@@ -209,7 +215,9 @@ class Expressions:
             return terms.ratio(Fraction(left.text) / Fraction(right.text))
         if op.rhs.type == pvl.INT:
             return binary(left, "/", right)
-        return self.checked(op, "division-by-zero", binary(right, "!=", terms.NONE), binary(left, "/", right))
+        return self.checked(
+            op, "division-by-zero", binary(right, "!=", terms.NONE), binary(left, "/", right)
+        )
 
     def cons(self, op: pvl.ConsOp) -> Term:
         head = self.as_type(op.lhs, pvl.element_of(op.rhs.type))
@@ -275,7 +283,9 @@ class Expressions:
     def cell(self, op: pvl.CellOp) -> Term:
         array, index = self.terms(op.operands)
         inside = Term("range", "", (index, terms.ZERO, self.vocabulary.helper("length$", array)))
-        cell = self.checked(op, "out-of-bounds", inside, self.vocabulary.helper("cell$", array, index))
+        cell = self.checked(
+            op, "out-of-bounds", inside, self.vocabulary.helper("cell$", array, index)
+        )
         name = self.vocabulary.cell_field(op.result.type.element)
         return Term("field", name, (self.present(op, array, cell),))
 
@@ -290,7 +300,9 @@ class Expressions:
 
     def apply(self, op: pvl.ApplyOp) -> Term:
         callee = self.symbols.callee(op)
-        if self.symbols.inlined(op) or (_stands_in(callee) and not self.symbols.is_recursive(callee)):
+        if self.symbols.inlined(op) or (
+            _stands_in(callee) and not self.symbols.is_recursive(callee)
+        ):
             return self.expand(op, callee)
         instance = self.instance(op)
         if isinstance(callee, pvl.FunctionOp):
@@ -333,7 +345,9 @@ class Expressions:
         known = [f for factor in factors for f in _factors(factor) if f != WILDCARD]
         unsure = [f for f in known if f.kind != "ratio" or Fraction(f.text) <= 0]
         positive = [binary(factor, "!=", terms.NONE) for factor in unsure]
-        return terms.implication(positive, Term("acc", "", (location, WILDCARD), origin=self.origin(op)))
+        return terms.implication(
+            positive, Term("acc", "", (location, WILDCARD), origin=self.origin(op))
+        )
 
     def perm(self, op: pvl.PermOp) -> Term:
         return self.access(op, self.term(op.place), self.as_type(op.amount, pvl.RATIONAL))
@@ -383,5 +397,7 @@ def _factors(amount: Term) -> list[Term]:
 def _is_implied_by_reading(conjunct: SSAValue, definition: SSAValue) -> bool:
     needs, read = conjunct.owner, definition.owner
     return (
-        isinstance(needs, pvl.PermOp) and isinstance(read, pvl.ReadOp) and same(needs.place, read.place)
+        isinstance(needs, pvl.PermOp)
+        and isinstance(read, pvl.ReadOp)
+        and same(needs.place, read.place)
     )

@@ -50,7 +50,9 @@ class ViperProgram:
             for op in self.declarations
             if ORIGIN not in op.attributes
             if (isinstance(op, pvl.CallableOp) and not op.is_abstract and _may_be_false(op))
-            or (isinstance(op, pvl.AdtOp) and any(isinstance(a, pvl.AxiomOp) for a in op.children()))
+            or (
+                isinstance(op, pvl.AdtOp) and any(isinstance(a, pvl.AxiomOp) for a in op.children())
+            )
         ]
 
     def probes(self) -> Text:
@@ -113,9 +115,7 @@ class _Writer:
             self.fields(op)
         elif isinstance(op, pvl.AdtOp):
             self.domain(op)
-        elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp):
-            return
-        elif op.inline is not None and not op.clauses:
+        elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp) or op.inline is not None and not op.clauses:
             return
         elif isinstance(op, pvl.FunctionOp):
             self.function(op, Expressions(self.vocabulary))
@@ -133,7 +133,9 @@ class _Writer:
         if finals := [field for field in op.fields if field.final is not None]:
             with self.text.indented(f"domain {name(op)} {{", "}"):
                 for field in finals:
-                    self.text.line(Origin(field), f"function {name(field)}(o$: Ref): {type(field.type)}")
+                    self.text.line(
+                        Origin(field), f"function {name(field)}(o$: Ref): {type(field.type)}"
+                    )
         if op.lock_invariants:
             # Without this, a lock invariant could speak of what the lock does not protect.
             e = Expressions(self.vocabulary)
@@ -173,7 +175,9 @@ class _Writer:
             return f"{head}: {self.vocabulary.type(op.result_type)}"
         return head
 
-    def implicit(self, e: Expressions, op: pvl.CallableOp, values: Iterable[SSAValue]) -> list[Term]:
+    def implicit(
+        self, e: Expressions, op: pvl.CallableOp, values: Iterable[SSAValue]
+    ) -> list[Term]:
         """What goes without saying in PVL: `this` is an object, and a fraction is in range."""
         facts: list[Term] = []
         for value in values:
@@ -243,7 +247,9 @@ class _Writer:
             ensured = self.in_range(op, s.result, op.result_type)
         self.text.line(Origin(op), head, f" returns ({', '.join(returns)})" if returns else "")
         with self.text.indented():
-            self.facts("requires", self.implicit(s, op, [f for f in op.formals if f not in outputs]))
+            self.facts(
+                "requires", self.implicit(s, op, [f for f in op.formals if f not in outputs])
+            )
             self.clauses(s, "requires", op.preconditions)
             self.facts("ensures", [*ensured, *self.implicit(s, op, outputs)])
             self.clauses(s, "ensures", op.postconditions, s.result)
@@ -266,7 +272,9 @@ class _Writer:
         if isinstance(op, pvl.CallableOp):
             self.text.line(None, self.signature(e, "method", op, "$holds"))
             with self.text.indented():
-                self.facts("requires", self.implicit(e, op, [f for f in op.formals if f in e.known]))
+                self.facts(
+                    "requires", self.implicit(e, op, [f for f in op.formals if f in e.known])
+                )
                 # A function only reads, so the amounts in its precondition do not add up.
                 with e.scaled_by(terms.WILDCARD if isinstance(op, pvl.FunctionOp) else terms.WRITE):
                     self.clauses(e, "requires", op.preconditions)

@@ -96,13 +96,17 @@ def _is_total(term: Term) -> bool:
 def _without_fixed_binders(clause: _Clause) -> _Clause:
     """`forall j :: j == e ==> B` is `B` with `e` for `j`."""
     for condition in clause.conditions:
-        for left, right in (condition.args, condition.args[::-1]) if condition.is_binary("==") else ():
+        for left, right in (
+            (condition.args, condition.args[::-1]) if condition.is_binary("==") else ()
+        ):
             is_binder = left.kind == "variable" and left.text in clause.names
             if is_binder and _is_total(right) and not right.uses([left.text]):
                 rest = tuple(c for c in clause.conditions if c is not condition)
                 binders = tuple(binder for binder in clause.binders if binder[0] != left.text)
                 fixed = _Clause(binders, rest, clause.leaf)
-                return _without_fixed_binders(fixed.mapped(lambda t: t.substituted({left.text: right})))
+                return _without_fixed_binders(
+                    fixed.mapped(lambda t: t.substituted({left.text: right}))
+                )
     return clause
 
 
@@ -154,12 +158,18 @@ class Quantifiers:
         """
         if term.kind != "quantifier":
             spatial = term.kind in ("choice", "let", "trigger") or term.is_binary("&&", "==>")
-            return term.mapped(lambda part: self.finish(part, checked_elsewhere if spatial else None))
+            return term.mapped(
+                lambda part: self.finish(part, checked_elsewhere if spatial else None)
+            )
         if term.text == "exists":
             body = self.finish(term.args[0])
-            return replace(term, args=(body,), triggers=self._triggers(_Clause(term.binders, (), body)))
+            return replace(
+                term, args=(body,), triggers=self._triggers(_Clause(term.binders, (), body))
+            )
         clauses = _split(_Clause(term.binders, (), term.args[0]))
-        parts = [self._clause(_without_fixed_binders(c), term.origin, checked_elsewhere) for c in clauses]
+        parts = [
+            self._clause(_without_fixed_binders(c), term.origin, checked_elsewhere) for c in clauses
+        ]
         return conjunction(parts)
 
     def _clause(self, clause: _Clause, origin: Origin | None, checked: bool | None) -> Term:
@@ -201,7 +211,9 @@ class Quantifiers:
     def _has_opaque_index(self, clause: _Clause) -> bool:
         """Whether the locations that the clause is about lie at an index that cannot be solved."""
         leaf = clause.leaf.plain()
-        objects = [arg for t in leaf.subterms() if t.kind in ("field", "heap call") for arg in t.args]
+        objects = [
+            arg for t in leaf.subterms() if t.kind in ("field", "heap call") for arg in t.args
+        ]
         accesses = [a for root in objects or [leaf] for a in shifted_accesses(root, clause.names)]
         return any(
             _solve(access.args[1], name, terms.ZERO) is None
@@ -258,7 +270,12 @@ class Quantifiers:
             if type != "Int" or not indices or variable(name) in indices:
                 continue
             index, k = indices[0], variable(self.names.fresh(name))
-            inner = {n for t in leaf.subterms() for n in (t.text, *(n for n, _ in t.binders)) if t.kind in ("let", "quantifier")}
+            inner = {
+                n
+                for t in leaf.subterms()
+                for n in (t.text, *(n for n, _ in t.binders))
+                if t.kind in ("let", "quantifier")
+            }
             others = [other for other in (*clause.names, *inner) if other != name]
             solution = _solve(index, name, k)
             if solution is not None and _is_total(index) and not index.uses(others):
@@ -300,7 +317,9 @@ class Quantifiers:
                 amount = terms.scaled(binary(binary(hi, "-", lo), "*", terms.WRITE), amount)
             conditions = [binary(lo, "<", hi) if c is about[0] else c for c in clause.conditions]
             binders = tuple(binder for binder in clause.binders if binder != (name, type))
-            clause = _Clause(binders, tuple(conditions), replace(clause.leaf, args=(location, amount)))
+            clause = _Clause(
+                binders, tuple(conditions), replace(clause.leaf, args=(location, amount))
+            )
         return clause
 
     def _learn(self, clause: _Clause) -> None:

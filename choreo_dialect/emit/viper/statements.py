@@ -87,7 +87,9 @@ class Statements(Expressions):
 
     def temporary(self, op: Operation, type: Attribute, initial: Term | None = None) -> Term:
         name = self.names.fresh("t")
-        self.line(op, f"var {name}: {self.vocabulary.type(type)}", *([" := ", initial] if initial else []))
+        self.line(
+            op, f"var {name}: {self.vocabulary.type(type)}", *([" := ", initial] if initial else [])
+        )
         return terms.variable(name)
 
     def evaluate(self, values: Sequence[SSAValue]) -> None:
@@ -127,7 +129,9 @@ class Statements(Expressions):
             self.known[binder] = self.temporary(op, binder.type, self.as_type(first, binder.type))
             assign(op.body)
         elif isinstance(op, pvl.SelectOp):
-            self.branch(op, self.term(first), partial(assign, op.then), partial(assign, op.otherwise))
+            self.branch(
+                op, self.term(first), partial(assign, op.then), partial(assign, op.otherwise)
+            )
         else:
             decided = "false" if isinstance(op, pvl.AndOp) else "true"
             arms = [partial(assign, op.regions[0]), lambda: self.line(op, result, f" := {decided}")]
@@ -146,7 +150,9 @@ class Statements(Expressions):
         outputs = {formal: self.temporary(op, formal.type) for formal in callee.yields}
         targets = ", ".join(term.text for term in (*results, *outputs.values()))
         inputs = [term for formal, term in arguments.items() if formal not in outputs]
-        self.line(op, targets and f"{targets} := ", terms.call(self.vocabulary.name(callee), *inputs))
+        self.line(
+            op, targets and f"{targets} := ", terms.call(self.vocabulary.name(callee), *inputs)
+        )
         for formal, output in outputs.items():
             if formal in arguments:
                 self.line(op, arguments[formal], " := ", output)
@@ -171,7 +177,9 @@ class Statements(Expressions):
     def variable(self, op: pvl.VarOp) -> None:
         self.evaluate(op.operands)
         initial = [" := ", self.as_type(op.initial, op.result.type)] if op.initial else []
-        self.line(op, f"var {self.declare(op.result)}: {self.vocabulary.type(op.result.type)}", *initial)
+        self.line(
+            op, f"var {self.declare(op.result)}: {self.vocabulary.type(op.result.type)}", *initial
+        )
 
     def write(self, op: pvl.WriteOp) -> None:
         self.evaluate(op.operands)
@@ -180,7 +188,9 @@ class Statements(Expressions):
             self.inhale(op, binary(place, "==", value))
         elif place.kind == "field" and place.args[0].kind != "variable":
             receiver = self.temporary(op, pvl.NULL, place.args[0])
-            self.line(op, Term("field", place.text, (receiver,), origin=place.origin), " := ", value)
+            self.line(
+                op, Term("field", place.text, (receiver,), origin=place.origin), " := ", value
+            )
         else:
             self.line(op, place, " := ", value)
 
@@ -293,7 +303,9 @@ class Statements(Expressions):
     def constant_term(self, op: Operation, value: SSAValue) -> Term:
         """A term that means the same in every state."""
         term = self.term(value)
-        return self.temporary(op, value.type, term) if effects_of(value) & ~pvl.READS_LOCAL else term
+        return (
+            self.temporary(op, value.type, term) if effects_of(value) & ~pvl.READS_LOCAL else term
+        )
 
     def subject(self, op: pvl.SyncOp) -> tuple[Term, pvl.ClassOp]:
         self.evaluate(op.operands)
@@ -302,7 +314,9 @@ class Statements(Expressions):
         return subject, self.symbols.class_of(op.subject.type)
 
     def state(self, op: Operation, kind: str, subject: Term) -> Term:
-        return Term("acc", "", (self.vocabulary.token(kind, subject), WRITE), origin=self.origin(op, kind))
+        return Term(
+            "acc", "", (self.vocabulary.token(kind, subject), WRITE), origin=self.origin(op, kind)
+        )
 
     def lock_step(self, op: pvl.SyncOp) -> None:
         subject, owner = self.subject(op)
@@ -331,7 +345,9 @@ class Statements(Expressions):
         assert (run := owner.thread) is not None
         with self.bound({run.block.args[0]: subject}, op):
             needed = self.formula(run.preconditions)
-        self.exhale(op, conjunction([self.state(op, "idle", subject), needed]), "thread-precondition")
+        self.exhale(
+            op, conjunction([self.state(op, "idle", subject), needed]), "thread-precondition"
+        )
         self.inhale(op, self.state(op, "running", subject))
 
     def join(self, op: pvl.JoinOp) -> None:

@@ -41,7 +41,9 @@ def _reaches(symbols: Symbols, start: pvl.CallableOp, goal: pvl.CallableOp) -> b
 
 def recursive_calls(symbols: Symbols, function: pvl.CallableOp) -> list[pvl.ApplyOp]:
     """The calls that can lead back to the function, less those on a part of a predicate."""
-    calls = [op for op in _applied(symbols, function) if _reaches(symbols, symbols.callee(op), function)]
+    calls = [
+        op for op in _applied(symbols, function) if _reaches(symbols, symbols.callee(op), function)
+    ]
     return [op for op in calls if not _is_structural(symbols, op)]
 
 

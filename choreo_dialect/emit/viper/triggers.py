@@ -58,8 +58,10 @@ def _matches(pattern: Term, term: Term, binders: Collection[str]) -> bool:
     if pattern.kind == "variable" and pattern.text in binders:
         return True
     same_head = (pattern.kind, pattern.text) == (term.kind, term.text)
-    return same_head and len(pattern.args) == len(term.args) and all(
-        _matches(p, t, binders) for p, t in zip(pattern.args, term.args, strict=True)
+    return (
+        same_head
+        and len(pattern.args) == len(term.args)
+        and all(_matches(p, t, binders) for p, t in zip(pattern.args, term.args, strict=True))
     )
 
 
@@ -108,7 +110,9 @@ def candidates(body: Term, binders: Collection[str], recursive: Collection[str] 
         return smallest(found)
     # Unfolding a recursive function could make new elements of a sequence without end.
     unfolds = any(term.text in recursive for term in body.subterms())
-    defined = [term.args[0] for term in body.subterms() if term.is_binary("==")] if unfolds else found
+    defined = (
+        [term.args[0] for term in body.subterms() if term.is_binary("==")] if unfolds else found
+    )
     elements = [term for term in defined if term.kind == "index" and term in found]
     covered = frozenset[str]().union(*map(own, objects))
     rest = [term for term in found if not own(term) <= covered]

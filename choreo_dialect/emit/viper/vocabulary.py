@@ -62,7 +62,8 @@ class Vocabulary:
         self.recursive = frozenset(
             name
             for op, name in self._names.items()
-            if isinstance(op, pvl.FunctionOp) and any(map(symbols.is_recursive, symbols.reachable([op])))
+            if isinstance(op, pvl.FunctionOp)
+            and any(map(symbols.is_recursive, symbols.reachable([op])))
         )
         """The functions whose definitions never stop unfolding."""
         self.helpers: dict[str, str] = {}

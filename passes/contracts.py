@@ -93,7 +93,7 @@ def channel_invariant(
     if invariant is None:
         return b.boolean(True)
     ends = [partial(endpoint_of, b, side, names) for side in (link.sender, link.receiver)]
-    placeholders = dict(zip(invariant.body.block.args, [message, *ends], strict=True))
+    placeholders: Substitution = dict(zip(invariant.body.block.args, [message, *ends], strict=True))
     return b.copy(invariant.formula, extended({} if names is None else names, placeholders))
 
 

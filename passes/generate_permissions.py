@@ -13,7 +13,7 @@ from xdsl.rewriter import InsertPoint, Rewriter
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import error
-from choreo_dialect.ir.builder import Builder, Thunk
+from choreo_dialect.ir.builder import Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_dialect.limits import MAX_EXPANSION
@@ -39,6 +39,10 @@ class GeneratePermissionsPass(ModulePass):
 
 
 _SEQUENTIAL = pvl.FunctionOp | pvl.MethodOp | pvl.ConstructorOp | pvl.RunOp
+
+
+def _field_of(b: Builder, holder: Thunk, field: pvl.FieldOp) -> SSAValue:
+    return b.field(holder(), field)
 
 
 class _Generator:
@@ -71,7 +75,7 @@ class _Generator:
             if fields and all(field.final is not None for field in fields):
                 yield lambda: b.non_null(value())
             for field in sorted(fields, key=lambda field: field.final is not None):
-                place = partial(lambda field: b.field(value(), field), field)
+                place = partial(_field_of, b, value, field)
                 if field.final is None:
                     yield lambda place=place: b.perm(place())
                 yield from self.permissions(
@@ -105,7 +109,11 @@ class _Generator:
         else:
             if op.result_type is not None:
                 self.current, b.location, b.ops = op, op.location, []
-                b.formula(pvl.EnsuresOp, lambda r: self.of([r]), ("result", op.result_type))
+
+                def of_result(result: SSAValue) -> SSAValue:
+                    return self.of([result])
+
+                b.formula(pvl.EnsuresOp, of_result, ("result", op.result_type))
                 Rewriter.insert_op(b.ops, InsertPoint.at_start(op.block))
             self.prepend(op, op.block, pvl.ContextOp, lambda: self.of(held))
         for loop in list(walk(op)):
@@ -161,11 +169,11 @@ class _Generator:
             d, (lo, hi) = IndexMap(members.link), members.bounds
             if d.has_inverse:
                 return d.receives(b, lambda: i)
-            return b.quantifier(
-                pvl.ExistsOp,
-                lambda j: b.and_(b.in_range(j, lo, hi), lambda: b.eq(d.apply(b, j), i)),
-                ("j", pvl.INT),
-            )
+
+            def sends_here(j: SSAValue) -> SSAValue:
+                return b.and_(b.in_range(j, lo, hi), lambda: b.eq(d.apply(b, j), i))
+
+            return b.quantifier(pvl.ExistsOp, sends_here, ("j", pvl.INT))
 
         def member(i: SSAValue) -> SSAValue:
             def formula() -> SSAValue:
@@ -188,8 +196,8 @@ class _Generator:
         def formula(*arguments: SSAValue) -> SSAValue:
             stated: list[Thunk] = []
             if old is not None:
-                names = dict(zip(old.body.block.args, arguments, strict=True))
-                stated.append(lambda: b.copy(old.formula, names))
+                names: Substitution = dict(zip(old.body.block.args, arguments, strict=True))
+                stated.append(partial(b.copy, old.formula, names))
             return b.all([lambda: self.of(arguments[:1]), *stated])
 
         types = [

@@ -102,13 +102,6 @@ class ChannelTable(dict[int, Channel[T]]):
         self[key] = channel = self.world.open(self, Route(self.site, key, *ends, self.where))
         return channel
 
-    async def send(self, message: T) -> None:
-        """On the only channel of a statement that has no range."""
-        await self[0].send(message)
-
-    async def receive(self) -> T:
-        return await self[0].receive()
-
     async def scatter(self, message: Callable[[int], T]) -> None:
         for key, value in [(key, message(key)) for key in self.range()]:
             await self[key].send(value)
@@ -120,7 +113,7 @@ class ChannelTable(dict[int, Channel[T]]):
         writers: dict[tuple[int, int | str], int] = {}
         for key, (holder, slot) in places.items():
             if (first := writers.setdefault((id(holder), slot), key)) != key:
-                raise two_senders(*(title(self.ends(k)[0]) for k in (first, key)), "location")
+                raise two_senders(title(self.ends(first)[0]), title(self.ends(key)[0]), "location")
         for key, (holder, slot) in places.items():
             if isinstance(slot, str):
                 setattr(holder, slot, messages[key])

@@ -80,14 +80,14 @@ class Types:
         if kind == "boolean" and isinstance(value, bool):
             return value
         if kind == "int" and hasattr(value, "__index__") and not isinstance(value, bool):
-            return int(value)
+            return int(cast(int, value))
         if kind in ("rational", "frac", "zfrac") and (number := _fraction(value, kind)) is not None:
             return number
         if kind == "class" and (made := self._object(value, str(inner))) is not None:
             return made
-        if kind in ("seq", "set", "array") and isinstance(value, Sequence | set | frozenset):
-            if not isinstance(value, str | bytes):
-                return self._collection(cast(Iterable[Any], value), kind, inner)
+        is_collection = isinstance(value, Sequence | set | frozenset)
+        if kind in ("seq", "set", "array") and is_collection and not isinstance(value, str | bytes):
+            return self._collection(cast(Iterable[Any], value), kind, inner)
         shown = repr(cast(object, value))
         raise Mismatch(f"expected {spell(type)}, found {shown[:60]}")
 
@@ -97,7 +97,7 @@ class Types:
             return tuple(items) if kind == "seq" else frozenset(items)
         if not isinstance(value, Array):
             return Array(items)
-        array = cast(Array[Any], value)
+        array: Array[Any] = value
         for index, item in enumerate(items):
             if item is not array[index]:
                 array[index] = item

@@ -193,7 +193,8 @@ class Writer:
         flag, form = f"g{depth}", self.int(0, 5)
         if form == 4:
             guard = f"K {self.pick('>', '<')} {self.int(0, 1)}"
-            return f"if ({guard}) {self.block(present, depth + 1)} else {self.block(present, depth + 1)}"
+            then, otherwise = self.block(present, depth + 1), self.block(present, depth + 1)
+            return f"if ({guard}) {then} else {otherwise}"
         groups = self.taking_part(present)
         if form == 5:
             # Members outside the guard's range act too. To them the guard is `true`.

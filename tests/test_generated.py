@@ -83,11 +83,16 @@ def _all_but_the_first(rule, op, b):
     b.if_(sends, lambda: rule.transfer(op, b, lambda: i))
 
 
+def _arms_swapped(rule, op, b):
+    guard, then, otherwise = statements._regions(op)
+    b.op(pvl.IfOp, [b.inline(guard)], [otherwise, then])
+
+
 BREAKAGES = {
     "EpRangeReceive": (IndexMap, "receives", _without_the_last_check),
     "EpComm": (communication.EpComm, "rewrite", _receive_first),
     "EpRangeSend": (communication.EpRangeSend, "rewrite", _all_but_the_first),
-    "EpIf": (statements, "_taking_part", lambda view, op: []),
+    "EpIf": (statements.EpIf, "rewrite", _arms_swapped),
     "EpRange": (expressions.EpRange, "rewrite", lambda rule, op, b: b.boolean(False)),
     "EpIndexSend": (communication.EpIndexSend, "own_members", lambda rule, op: []),
 }
@@ -96,8 +101,6 @@ BREAKAGES = {
 @pytest.mark.parametrize("rule", BREAKAGES)
 def test_a_broken_rule_is_found_out(rule, monkeypatch):
     monkeypatch.setattr(*BREAKAGES[rule])
-    # A bystander in a loop would never end, so only branches are broken.
-    monkeypatch.setattr(statements.EpWhile, "rewrite", _sound_while)
 
     @settings(max_examples=600)
     @given(choreographies())
@@ -106,11 +109,6 @@ def test_a_broken_rule_is_found_out(rule, monkeypatch):
 
     with pytest.raises((AssertionError, api.RunError)):
         search()
-
-
-def _sound_while(rule, op, b, taking_part=statements._taking_part):
-    groups = taking_part(rule.view, op)
-    rule.view.if_among(b, groups, lambda: b.op(pvl.WhileOp, regions=statements._regions(op)))
 
 
 def test_what_verifies_never_fails_when_run(prover):

@@ -44,14 +44,17 @@ def assert_works(text, arguments, expected):
 
 
 NAMED = """
-class Channel {{ int {0}; constructor(int {0}) {{ this.{0} = {0}; }} int {0}(int {0}) {{ return {0} + 1; }} }}
+class Channel {{
+  int {0}; constructor(int {0}) {{ this.{0} = {0}; }} int {0}(int {0}) {{ return {0} + 1; }}
+}}
 choreography P(int {0}) {{
-  endpoint F[i := 0 .. 2] = Channel({0});
+  endpoint F[other := 0 .. 2] = Channel({0});
   run {{ communicate F[{0} := 0 .. 1]: F[{0}].{0}({0}) -> F[{0} + 1].{0}; }}
 }}"""
-AWKWARD = (
-    ["i", "v_1", "self", "world", "rt", "me", "len", "lambda", "__init__", "result", "sender", "slot", "msg", "Channel", "sent", "F_to_F"]
-)
+AWKWARD = [
+    "i", "v_1", "self", "world", "rt", "me", "len", "lambda", "__init__", "result", "sender",
+    "slot", "msg", "Channel", "sent", "F_to_F",
+]  # fmt: skip
 AWKWARD += ["a b", "é", "x'); print(\"", "$1$", "a.2", "%{0}<b>;"]
 
 

@@ -160,11 +160,13 @@ SEQUENTIAL = {
     ),
     "race": (
         "precondition",
-        r"context Perm(c.x, 1); void f(C c) { par (int i = 0 .. 2) context Perm(c.x, «1\2|1»); {} }",
+        r"context Perm(c.x, 1); void f(C c) { "
+        r"par (int i = 0 .. 2) context Perm(c.x, «1\2|1»); {} }",
     ),
     "thread frame": (
         "permission",
-        "context Perm(c.x, 1); void f(C c) { par (int i = 0 .. 1) «context Perm(c.x, 1);|» { c.x = 1; } }",
+        "context Perm(c.x, 1); void f(C c) { "
+        "par (int i = 0 .. 1) «context Perm(c.x, 1);|» { c.x = 1; } }",
     ),
     "lock": (
         "lock-invariant",
@@ -182,7 +184,8 @@ SEQUENTIAL = {
     ),
     "axiom": (
         "assertion",
-        r"adt A { pure int g(int n); axiom (\forall int n; g(n) > n); } void f() { assert A.g(1) > «1|2»; }",
+        r"adt A { pure int g(int n); axiom (\forall int n; g(n) > n); } "
+        "void f() { assert A.g(1) > «1|2»; }",
     ),
     "sets and slices": (
         "assertion",
@@ -191,7 +194,8 @@ SEQUENTIAL = {
     "measure": ("termination", "decreases «n|-n»; pure int f(int n) = n > 0 ? f(n - 1) : 0;"),
     "owned predicate": (
         "permission",
-        "class D { int x; resource p() = Perm(x, 1) ** x > 0; ensures p(); constructor() { x = 1; fold p(); } } "
+        "class D { int x; resource p() = Perm(x, 1) ** x > 0; "
+        "ensures p(); constructor() { x = 1; fold p(); } } "
         "choreography P() { endpoint a = D(); endpoint b = D(); requires a.p(); "
         r"run { assert (\endpoint «a|b»; unfolding a.p() in a.x > 0); } }",
     ),
@@ -199,21 +203,25 @@ SEQUENTIAL = {
         "permission",
         "class D { int[] xs; } choreography P() { endpoint a = D(); endpoint b = D(); "
         "requires Perm(a.xs, 1) ** Perm(b.xs, 1); run { a.xs := new int[2]; "
-        r"channel_invariant \array(\msg, 2) «** Perm(\msg[*], 1)|»; communicate a.xs -> b.xs; b.xs[0] := 1; } }",
+        r"channel_invariant \array(\msg, 2) «** Perm(\msg[*], 1)|»; "
+        "communicate a.xs -> b.xs; b.xs[0] := 1; } }",
     ),
     "a lock has no owner": (
         "permission",
-        "lock_invariant Perm(n, 1); class L { int n; ensures committed(this); constructor() { commit this; } "
+        "lock_invariant Perm(n, 1); class L { int n; "
+        "ensures committed(this); constructor() { commit this; } "
         "requires committed(this); void m() { «|lock this; n = 1; unlock this;» } } "
         "choreography P() { endpoint a = L(); requires committed(a); run { a.m(); } }",
     ),
     "run has its own contract": (
         "assertion",
-        "choreography P() { endpoint a = C(1); requires Perm(a.x, 1) «** a.x == 1|»; run { assert a.x == 1; } }",
+        "choreography P() { endpoint a = C(1); "
+        "requires Perm(a.x, 1) «** a.x == 1|»; run { assert a.x == 1; } }",
     ),
     "method contract": (
         "precondition",
-        "choreography P(int n) { endpoint a = C(1); requires k > 0; void m(int k) {} run { m(«1|n»); } }",
+        "choreography P(int n) { endpoint a = C(1); "
+        "requires k > 0; void m(int k) {} run { m(«1|n»); } }",
     ),
 }
 

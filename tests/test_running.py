@@ -179,7 +179,8 @@ HAND_OVER = "channel_invariant Perm(\\msg.n, 1);"
         "a.box.other := a.box; communicate a: a.box -> F[i := 0 .. N]: F[i].box;",
         f"{HAND_OVER} communicate a.box -> b.box; b.box.n := 4;",
         f"{HAND_OVER} communicate a.box -> b.box; b.box.n := 4; "
-        f"{HAND_OVER} communicate b.box -> F[0].box; {HAND_OVER} communicate F[0].box -> a.box; a.x := a.box.n;",
+        f"{HAND_OVER} communicate b.box -> F[0].box; "
+        f"{HAND_OVER} communicate F[0].box -> a.box; a.x := a.box.n;",
         "communicate a: a -> b.peer; communicate b.peer -> a.peer; a.x := a.peer == a ? 7 : 8;",
         "a.r := 1\\3; communicate a.r -> b.r; a.s := [1]; communicate a.s -> b.s;",
     ],

@@ -18,6 +18,8 @@ from choreo_tools.console import add_projection_flags, as_choreo_error, report, 
 from choreo_tools.running import Engine
 from choreo_tools.targets import apply_pass
 
+_VERDICTS: dict[type[Exception], str] = {api.ProofError: "failed", CompileError: "rejected"}
+
 
 def _seconds(text: str) -> float:
     try:
@@ -116,9 +118,7 @@ def _verify(options: argparse.Namespace) -> int:
         except Exception as problem:
             error = as_choreo_error(problem)
             errors, status = error.diagnostics, error.status
-            verdict = {api.ProofError: "failed", CompileError: "rejected"}.get(
-                type(error), "unknown"
-            )
+            verdict = _VERDICTS.get(type(error), "unknown")
         finally:
             progress.show("")
         report((*errors, *warnings))

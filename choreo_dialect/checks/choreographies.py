@@ -20,7 +20,7 @@ from choreo_dialect.ir.trees import expression_of, roots, tree
 _PROOF_STEPS = pvl.AssertOp | pvl.AssumeOp | pvl.InhaleOp | pvl.ExhaleOp
 STATEMENT_HELP = (
     "a choreography holds assignments, method calls, `communicate`, `if`, `while`, `assert`, "
-    "`assume`, `inhale`, `exhale` and `label`; put other statements in a method of an endpoint's class"
+    "`assume`, `inhale`, `exhale` and `label`; put anything else in a method of an endpoint's class"
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from types import UnionType
 from typing import Any
 
 from xdsl.dialects.builtin import ModuleOp
@@ -158,16 +159,17 @@ class _Structure:
         self.known_types.add(id(type))
 
     def invocation(self, op: Invocation) -> None:
-        wanted = {
+        callees: dict[type[Operation], type[Operation] | UnionType] = {
             pvl.ApplyOp: pvl.FunctionOp | pvl.PredicateOp,
             pvl.CallOp: pvl.MethodOp,
             pvl.NewOp: pvl.ConstructorOp,
             chor.CallOp: chor.MethodOp,
-        }.get(type(op), pvl.CallableOp)
+        }
+        wanted = callees.get(type(op), pvl.CallableOp)
         if not isinstance(self.symbols.find(op.callee), wanted):
             raise error("unknown-name", op, f"{op.callee} is nothing that {op.name} can invoke")
         callee = self.symbols.callee(op)
-        if isinstance(op, chor.CallOp) and callee.parent_op() not in ancestors(op):
+        if isinstance(op, chor.CallOp) and callee.parent_op() not in list(ancestors(op)):
             raise _invalid(op, "calls a method of another choreography")
         result = callee.block.args[0].type if isinstance(op, pvl.NewOp) else callee.returns
         formals = [formal.type for formal in callee.formals]

@@ -101,16 +101,14 @@ class Choreography(Statements):
                 if not isinstance(members.lo, ast.Integer) or members.lo.value != 0:
                     raise error("bad-target", ast.start(members.lo), "a family starts at index 0")
                 size = self.typed(members.hi, pvl.INT)
-                region = self.scoped(
-                    [(members.binder, pvl.INT)], lambda _: self.value(node.creation)
-                )
+                region = self.with_name(members.binder, pvl.INT, lambda: self.value(node.creation))
                 member = pvl.yielded(region).type
                 assert isinstance(member, pvl.RefType)
                 sort = b.value(chor.FamilyOp, pvl.SeqType(member), [size], [region], title=title)
             set_name(sort, node.word.text)
+            self.sorts.append(sort)
         finally:
             self.scopes.declare(node.word, sort)
-        self.sorts.append(sort)
 
     def method(self, node: ast.Callable, result: ast.Type) -> pvl.CallableOp:
         self.methods.broken.add(node.word.text)
@@ -156,9 +154,9 @@ class Choreography(Statements):
         if local is None:
             known = [op.source_name for op in map(sorts.sort_of, self.sorts) if op]
             raise unknown("endpoint", node.word, known)
-        if not isinstance(local.value, SSAValue):
+        if (value := local.declared) is None:
             raise already_reported()
-        op, declared = sorts.sort_of(local.value), note(local.word.at, "it is declared here")
+        op, declared = sorts.sort_of(value), note(local.word.at, "it is declared here")
         if op is None:
             raise error("bad-target", node.at, f"`{name}` is not an endpoint", declared)
         if family and not isinstance(op, sorts.FamilyBase):
@@ -166,7 +164,7 @@ class Choreography(Statements):
         if not family and isinstance(op, sorts.FamilyBase):
             help = f"write `{name}[index]` or `{name}[i := a .. b]`"
             raise error("bad-target", node.at, f"`{name}` is a whole family", declared, help=help)
-        return local.value
+        return value
 
     def target(self, node: ast.Expr) -> list[SSAValue]:
         """The operands of a target: its sort, and an index or two bounds."""
@@ -407,7 +405,7 @@ class Choreography(Statements):
                 "ranged-statement",
                 ranges[1].at,
                 "only one side of a `communicate` can have a range",
-                help="index the other side with the binder, as in `F[i := a .. b]: ... -> G[i]: ...`",
+                help="index the other side with the binder: `F[i := a .. b]: ... -> G[i]: ...`",
             )
         members = ranges[0] if ranges else None
         bounds = self.target(members)[1:] if members else []

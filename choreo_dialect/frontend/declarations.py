@@ -146,6 +146,9 @@ class _Declarations:
                     raise duplicate(variable.name, first)
                 op = self.builder(variable).op(
                     pvl.FieldOp,
+                    (),
+                    (),
+                    (),
                     sym_name=StringAttr(space.symbol(variable.name)),
                     type=type,
                     **{modifier.text: UnitAttr() for modifier in node.modifiers},
@@ -257,7 +260,7 @@ class _Declarations:
         with s.scopes.nested():
             for name in dict.fromkeys(v.name.text for v in variables if v.name.text in assigned):
                 local = s.scopes.find(name)
-                assert local is not None and isinstance(local.value, SSAValue)
-                if not isinstance(local.value.type, pvl.PlaceType):
-                    s.scopes.declare(local.word, s.b.var(name, local.value.type, local.value))
+                assert local is not None and (value := local.declared) is not None
+                if not isinstance(value.type, pvl.PlaceType):
+                    s.scopes.declare(local.word, s.b.var(name, value.type, value))
             s.statement(body)

@@ -14,7 +14,7 @@ from choreo_dialect.diagnostics import CompileError, Diagnostic, Errors, Positio
 from choreo_dialect.frontend import ast, calls
 from choreo_dialect.frontend.scopes import Namespace, Program, Scopes, already_reported, unknown
 from choreo_dialect.frontend.typecheck import BINARY, binary_type, common_type, expect, expect_kind
-from choreo_dialect.ir.builder import Binder, Builder, int_attr
+from choreo_dialect.ir.builder import Binder, Builder, Thunk, int_attr
 from choreo_dialect.limits import MAX_CHAIN
 
 _T = TypeVar("_T")
@@ -126,6 +126,14 @@ class Expressions:
         binders: list[Binder] = [(word.text, type) for word, type in variables]
         return self.b.region(bind, *binders)
 
+    def with_name(self, word: ast.Word, type: Attribute, build: Thunk) -> Region:
+        """A region with one argument, which `build` finds by its name."""
+
+        def unnamed(_: SSAValue) -> SSAValue:
+            return build()
+
+        return self.scoped([(word, type)], unnamed)
+
     # Names and places
 
     def load(self, value: SSAValue) -> SSAValue:
@@ -169,7 +177,7 @@ class Expressions:
         if local := self.scopes.find(word.text):
             if local.value is None:
                 raise already_reported()
-            return local.value if isinstance(local.value, SSAValue) else local.value()
+            return local.value() if callable(local.value) else local.value
         fields = self.owner.fields if self.owner else {}
         if field := fields.get(word.text):
             return self.b.field(self.receiver(word), field)
@@ -395,7 +403,7 @@ class Expressions:
     def let(self, node: ast.Let) -> SSAValue:
         type = self.program.type(node.binder.type)
         value = self.typed(node.binder.values[0], type)
-        region = self.scoped([(node.binder.name, type)], lambda _: self.value(node.body))
+        region = self.with_name(node.binder.name, type, lambda: self.value(node.body))
         return self.b.value(pvl.LetOp, pvl.yielded(region).type, [value], [region])
 
     def old(self, node: ast.Old) -> SSAValue:
@@ -407,8 +415,7 @@ class Expressions:
                     None, "a label must come before its use, in this block or one around it"
                 )
                 raise unknown("label", node.label, self.labels.names(), hint)
-            assert isinstance(local.value, SSAValue)
-            label = local.value
+            label = local.declared
         return self.b.old(label, lambda: self.data(node.body))
 
     def range(self, node: ast.Range) -> SSAValue:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lark import Lark, UnexpectedToken
 from lark.parsers.lalr_analysis import Shift
@@ -25,8 +25,14 @@ _LOOKAHEAD = 4
 """Tokens to try before choosing a reading of one. `set < n;` needs all four."""
 _CLOSER = {"(": ")", "[": "]", "\\[": "]", "{": "}", "{:": ":}"}
 _CLOSERS = set(_CLOSER.values())
-_SPELLINGS = {"NAME": "a name", "NUMBER": "a number", "BLOCK": "`{`", "BRACE": "`{`"}
-_SPELLINGS |= {"LEFT_ARROW": "`<-`", END: "the end of the file"}
+_SPELLINGS = {
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "BLOCK": "`{`",
+    "BRACE": "`{`",
+    "LEFT_ARROW": "`<-`",
+    END: "the end of the file",
+}
 # A phrase stands for all the tokens that can begin it, where the first of them can come.
 _PHRASES = [
     ("WHILE", "a statement"),
@@ -64,7 +70,7 @@ def parse(source: Source) -> list[ast.Declaration]:
 
 class _Parser:
     def __init__(self, source: Source) -> None:
-        self.state: Any = _lark().parse_interactive("").parser_state
+        self.state: Any = cast(Any, _lark()).parse_interactive("").parser_state
         self.table: Any = self.state.parse_conf.states
         self.stream: Iterator[Token] = tokenize(source, _terminals())
         self.ahead: list[Token] = []

@@ -118,6 +118,11 @@ class Local:
     word: ast.Word
     value: SSAValue | Thunk | None
 
+    @property
+    def declared(self) -> SSAValue | None:
+        """Its value, unless that is built anew for each use."""
+        return None if callable(self.value) else self.value
+
 
 class Scopes:
     """The names in scope inside a declaration."""

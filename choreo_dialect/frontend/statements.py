@@ -263,16 +263,14 @@ class Statements(Expressions):
                 type = self.program.type(variable.type)
                 following = [*([ast.Declare(first.at, others)] if others else []), *rest]
                 initial = self.typed(value, type)
-                body = self.scoped(
-                    [(variable.name, type)], lambda _: self.returned(following, owner)
-                )
+                body = self.with_name(variable.name, type, lambda: self.returned(following, owner))
                 return self.b.value(pvl.LetOp, pvl.yielded(body).type, [initial], [body])
             case _:
                 raise error(
                     "side-effect",
                     first.at,
                     "this statement cannot stand in a pure method",
-                    help="a pure method holds initialised variables, `return`, and `if` that returns",
+                    help="a pure method holds initialised variables, `return` and returning `if`s",
                 )
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
-from lark import Transformer, v_args
+from lark import Transformer, v_args  # pyright: ignore[reportUnknownVariableType]
 
 from choreo_dialect.diagnostics import error
 from choreo_dialect.frontend import ast
@@ -25,7 +25,11 @@ def _operator(token: Token, symbol: str, *operands: Expr) -> Expr:
     return ast.Operator(token.at, symbol, list(operands))
 
 
-@v_args(inline=True)
+T = TypeVar("T")
+_inline: Callable[[type[T]], type[T]] = v_args(inline=True)
+
+
+@_inline
 class TreeBuilder(Transformer[Any, Any]):
     def items(self, *items: Any) -> list[Any]:
         return list(items)
@@ -319,7 +323,8 @@ class TreeBuilder(Transformer[Any, Any]):
         variables: list[Variable] = []
         for part in parts:
             typed = isinstance(part[0], Type)
-            type, word, *rest = part if typed else [variables[-1].type, *part]
+            whole: list[Any] = part if typed else [variables[-1].type, *part]
+            type, word, *rest = whole
             values = [value for value in rest if value is not None]
             for earlier in [] if typed else variables:
                 if earlier.type is type and not earlier.values:

@@ -10,9 +10,12 @@ from choreo_dialect.diagnostics import Note, Position, error
 from choreo_dialect.frontend import ast
 
 BINARY: dict[str, type[pvl.BinaryOp]] = {
-    kind.SYMBOL: kind for kind in pvl.PVL.operations if issubclass(kind, pvl.BinaryOp)
+    **{kind.SYMBOL: kind for kind in pvl.PVL.operations if issubclass(kind, pvl.BinaryOp)},
+    "in": pvl.MemberOp,
+    "++": pvl.AddOp,
+    "take": pvl.TakeOp,
+    "drop": pvl.DropOp,
 }
-BINARY |= {"in": pvl.MemberOp, "++": pvl.AddOp, "take": pvl.TakeOp, "drop": pvl.DropOp}
 
 
 def expect(node: ast.Expr, value: SSAValue, wanted: Attribute, *notes: Note) -> SSAValue:

@@ -92,7 +92,7 @@ class Builder:
         try:
             result = build(*block.args)
             if isinstance(result, SSAValue):
-                self.op(pvl.YieldOp, [result])
+                self.op(pvl.YieldOp, [cast(SSAValue, result)])
             block.add_ops(self.ops)
         finally:
             self.ops = outer
@@ -118,7 +118,7 @@ class Builder:
         return Copier(self, substitution).value(value)
 
     def get(self, source: SSAValue | Thunk) -> SSAValue:
-        return self.copy(source) if isinstance(source, SSAValue) else source()
+        return source() if callable(source) else self.copy(source)
 
     # Expressions
 
@@ -428,10 +428,7 @@ class Copier:
         return self.operation(op).results[0]
 
     def statement(self, op: Operation) -> None:
-        if isinstance(op, pvl.ChoreoOp):
-            copy = self.operation(op)
-        else:
-            copy = self._foreign(op)
+        copy = self.operation(op) if isinstance(op, pvl.ChoreoOp) else self._foreign(op)
         for old, new in zip(op.results, copy.results, strict=True):
             new.name_hint = old.name_hint
             self.substitution[old] = new

@@ -24,7 +24,7 @@ from choreo_dialect.ir.trees import (
 
 @dataclass(frozen=True)
 class Domain:
-    """Enough values to try for a binder: a collection, or `lo + start .. hi + stop`, or booleans."""
+    """The values to try for a binder: a collection, `lo + start .. hi + stop`, or booleans."""
 
     collection: SSAValue | None = None
     lo: tuple[SSAValue, int] | None = None
@@ -39,7 +39,12 @@ _BOUNDS: dict[type[Operation], tuple[int | None, int | None]] = {
     pvl.GeOp: (0, None),
     pvl.EqOp: (0, 1),
 }
-_MIRRORED = {pvl.LtOp: pvl.GtOp, pvl.GtOp: pvl.LtOp, pvl.LeOp: pvl.GeOp, pvl.GeOp: pvl.LeOp}
+_MIRRORED: dict[type[Operation], type[Operation]] = {
+    pvl.LtOp: pvl.GtOp,
+    pvl.GtOp: pvl.LtOp,
+    pvl.LeOp: pvl.GeOp,
+    pvl.GeOp: pvl.LeOp,
+}
 
 
 def _guards(op: pvl.QuantifierOp) -> list[SSAValue]:
@@ -161,15 +166,16 @@ class Ghosts:
         for op in roots(block):
             if isinstance(op, pvl.ProofStepOp | pvl.LabelOp | pvl.CommitOp):
                 continue
-            if isinstance(op, pvl.VarOp | pvl.WriteOp):
-                if (op.result if isinstance(op, pvl.VarOp) else op.place) in self.variables:
-                    found += self._calls_in(op)
-                    continue
+            if isinstance(op, pvl.VarOp | pvl.WriteOp) and (
+                (op.result if isinstance(op, pvl.VarOp) else op.place) in self.variables
+            ):
+                found += self._calls_in(op)
+                continue
             if isinstance(op, pvl.IfOp | pvl.WhileOp) and self.culprit(op.condition):
                 bodies = op.regions if isinstance(op, pvl.IfOp) else [op.body]
-                if not any(self.executed(region.block) for region in bodies):
-                    if not effects_of(op.condition) & pvl.MUTATES:
-                        continue
+                is_empty = not any(self.executed(region.block) for region in bodies)
+                if is_empty and not effects_of(op.condition) & pvl.MUTATES:
+                    continue
             self._check(op)
             found.append(op)
         return found

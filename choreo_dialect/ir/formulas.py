@@ -1,6 +1,7 @@
 """How a choreography's formulas and statements fall apart by endpoint."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -46,7 +47,8 @@ def parts(formula: SSAValue, conditions: tuple[SSAValue, ...] = ()) -> list[Part
     return found
 
 
-class Mention(NamedTuple):
+@dataclass(frozen=True)
+class Mention:
     """An endpoint that an expression names: `e` or `F[index]`."""
 
     sort: SSAValue

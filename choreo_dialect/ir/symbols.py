@@ -125,7 +125,7 @@ class Symbols:
         return any(map(self.touches_heap, tree(value)))
 
     def inlined(self, op: Operation) -> SSAValue | None:
-        """The definition that `op` stands for, if it applies something `inline` with no contract."""
+        """The body that `op` stands for, if it applies something `inline` with no contract."""
         if isinstance(op, pvl.ApplyOp) and (callee := self.callee(op)).inline is not None:
             return None if callee.clauses else callee.definition
         return None
@@ -140,5 +140,5 @@ class Symbols:
         return False
 
     def bindings(self, op: Invocation) -> dict[SSAValue, SSAValue]:
-        """The callee's arguments, each with the operand that stands for it. `yields` may have none."""
+        """Each of the callee's arguments with its operand. One that it `yields` may have none."""
         return dict(zip(self.callee(op).formals, op.arguments, strict=False))

@@ -26,7 +26,9 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
         """Each endpoint works out here whether it takes part, so all indices must be defined."""
         for target in acts(op):
             assert_exists(b, target, target.indices)
-        for groups in [] if involves_everyone(op) else self.participants[op].values():
+        if involves_everyone(op):
+            return
+        for groups in self.participants[op].values():
             for members in groups.values():
                 for bound in members.bounds:
                     assert_defined(b, bound)

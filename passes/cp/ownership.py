@@ -156,7 +156,7 @@ class Ownership:
             who, *arguments = op.block.args
 
             def location() -> SSAValue:
-                return b.value(type(place), place.result.type, arguments, **place.properties)
+                return b.value(type(place), place.result.type, arguments, (), **place.properties)
 
             if isinstance(place, pvl.CellOp):
                 array, index = arguments

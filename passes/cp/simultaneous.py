@@ -134,7 +134,7 @@ class Simultaneous:
                 blame="precondition",
             )
             if label is not None:
-                b.formula(pvl.RequiresOp, lambda: self._unchanged(callee, names, label))
+                b.formula(pvl.RequiresOp, partial(self._unchanged, callee, names, label))
             if isinstance(op, pvl.NewOp) and result is not None:
                 names[callee.block.args[0]] = result
                 b.formula(pvl.EnsuresOp, lambda: b.non_null(result()))

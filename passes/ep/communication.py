@@ -144,13 +144,11 @@ class _HubRule(_HalfRule):
     def for_each_key(
         self, op: chor.CommunicateOp, b: Builder, kind: type[ep.ChannelUseOp], value: SSAValue
     ) -> None:
+        def for_key(key: SSAValue) -> SSAValue:
+            return b.copy(value, {op.binder: key})
+
         def build() -> None:
-            binder = (name_of(op.binder), pvl.INT)
-            b.op(
-                kind,
-                [self.channel(op)],
-                [b.region(lambda j: b.copy(value, {op.binder: j}), binder)],
-            )
+            b.op(kind, [self.channel(op)], [b.region(for_key, (name_of(op.binder), pvl.INT))])
 
         self.view.if_among(b, self.own_members(op), build)
 

@@ -54,7 +54,7 @@ def _regions(op: Operation) -> list[Region]:
 
 
 class EpIf(EpRule[chor.IfOp]):
-    """`if (H) S else T` keeps its shape. A member that does not take part skips it."""
+    """`if (H) S else T` keeps its shape. A member that takes no part skips it."""
 
     KIND = chor.IfOp
 
@@ -67,7 +67,7 @@ class EpIf(EpRule[chor.IfOp]):
 
 
 class EpWhile(EpRule[chor.WhileOp]):
-    """`loop_invariant R; while (H) S` keeps its shape. A member that does not take part skips it."""
+    """`loop_invariant R; while (H) S` keeps its shape. A member that takes no part skips it."""
 
     KIND = chor.WhileOp
 

@@ -21,7 +21,9 @@ class Knowledge:
         self.identities = Identities(symbols, system.sorts)
         self._facts = constant_facts(symbols, system)
         results = [result for op in system.block.ops for result in op.results]
-        self._order = {value: n for n, value in enumerate([*system.parameters, *results])}
+        self._order: dict[SSAValue, int] = {
+            value: n for n, value in enumerate([*system.parameters, *results])
+        }
 
     def shared(self, used: Iterable[SSAValue]) -> list[SSAValue]:
         """All parameters, and the endpoints and channels among `used`, in the system's order."""
@@ -66,7 +68,7 @@ class Record:
     def field(self, name: str, type: Attribute, **flags: Attribute) -> pvl.FieldOp:
         symbol = StringAttr(symbol_for(self._names.fresh(name)))
         with self.b.into(self.op.content.block):
-            return self.b.op(pvl.FieldOp, sym_name=symbol, type=type, **flags)
+            return self.b.op(pvl.FieldOp, (), (), (), sym_name=symbol, type=type, **flags)
 
     def member(
         self,

@@ -1,6 +1,7 @@
 """Loops over a range, with the invariants that let them verify."""
 
 from collections.abc import Callable
+from functools import partial
 
 from xdsl.ir import SSAValue
 
@@ -45,8 +46,9 @@ def collect(
     gives: Callable[[Thunk, Thunk], SSAValue],
 ) -> tuple[SSAValue, Callable[[Thunk], SSAValue]]:
     """
-    Collect in a sequence the variable that `make(j)` declares, for each `j`. Each step uses up `needs(j)` and establishes
-    `gives(j, item)`. Returns the sequence's variable, and how to get the item for a `j`.
+    Collect in a sequence the variable that `make(j)` declares, for each `j`. Each step uses up
+    `needs(j)` and establishes `gives(j, item)`. Returns the sequence's variable, and how to get
+    the item for a `j`.
     """
     lo, hi = bounds
     sequence = pvl.SeqType(type)
@@ -93,7 +95,7 @@ def lasting_post(
         made = callee.block.args[:1] if isinstance(callee, pvl.ConstructorOp) else ()
         known = {**names, **dict.fromkeys([*clause.body.block.args, *made], result)}
         parts += [
-            lambda conjunct=conjunct, known=known: b.copy(conjunct, known)
+            partial(b.copy, conjunct, known)
             for conjunct in conjuncts(clause.formula)
             if not symbols.has_old(conjunct) and not depends_on(conjunct, *callee.yields)
         ]

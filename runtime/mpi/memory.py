@@ -168,8 +168,8 @@ class Memory:
             held = cast(object, value)
             identity = identity_of(held) or vars(held).setdefault(_ID, next(self._identities))
             if identity not in met and identity not in self._parameters:
-                met[identity] = value
-                pending.append((identity, value))
+                met[identity] = held
+                pending.append((identity, held))
             return "object", identity
 
         root, nodes = encode(message), list[tuple[Identity, str | None, bool, Any]]()
@@ -185,7 +185,10 @@ class Memory:
                 nodes.append((identity, None, is_shared, [encode(item) for item in value]))
             self.known[sender][identity] = value
             _set_mode(value, _Shared if is_shared else Moved)
-        classes = {identity: getattr(type(value), "NAME", None) for identity, value in met.items()}
+        classes = {
+            identity: getattr(type(cast(object, value)), "NAME", None)
+            for identity, value in met.items()
+        }
         return pickle.dumps((root, nodes, classes))
 
     def unpack(self, receiver: Address, data: bytes) -> Any:
@@ -201,7 +204,7 @@ class Memory:
         def decode(code: tuple[str, Any]) -> Any:
             kind, content = code
             if kind == "endpoint":
-                return self.member(receiver, self.world.sorts[content[0]], content[1])
+                return self.member(receiver, self.world.sorts[int(content[0])], int(content[1]))
             if kind == "object":
                 return met[content] if content in met else self._parameters[content]
             if kind == "value":
@@ -214,6 +217,7 @@ class Memory:
             if name is None:
                 value[:] = [decode(item) for item in content]
             else:
-                vars(value).update({key: decode(item) for key, item in content.items()})
+                for key, item in content.items():
+                    vars(value)[key] = decode(item)
             _set_mode(value, _Shared if is_shared else None)
         return decode(root)

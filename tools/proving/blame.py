@@ -182,9 +182,9 @@ class _Blame:
     def expanded_function(self) -> pvl.CallableOp | None:
         """The function whose precondition the failing piece is a part of."""
         for inner, outer in zip(self.chain, self.chain[1:], strict=False):
-            if isinstance(outer.op, pvl.ApplyOp):
-                if any(isinstance(op, pvl.RequiresOp) for op in ancestors(inner.op)):
-                    return self.symbols.callee(outer.op)
+            is_required = any(isinstance(op, pvl.RequiresOp) for op in ancestors(inner.op))
+            if is_required and isinstance(outer.op, pvl.ApplyOp):
+                return self.symbols.callee(outer.op)
         return None
 
     def subject(self) -> str:
@@ -221,7 +221,7 @@ class _Blame:
             return None
         help = None
         if self.owner:
-            help = "state it in the contract of `run` or a loop invariant, or send it in a channel invariant"
+            help = "state it in the contract of `run`, a loop invariant or a channel invariant"
         return self.at("permission", self.lacks(verb), self.here(), help)
 
     def blame(self) -> str | None:

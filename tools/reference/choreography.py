@@ -252,7 +252,7 @@ class ChoreographyRunner(Interpreter):
         if op.shape == "map":
             self.one_sender_each(routes, [receiver for _, receiver in routes], None)
         messages = [self.value(op.message, environment) for _ in self.keys(op, environment)]
-        for _, route, message in zip(self.keys(op, environment), routes, messages, strict=True):
+        for _key, route, message in zip(self.keys(op, environment), routes, messages, strict=True):
             self.deliver(op, route, message, environment)
         places: list[Place] = [
             self.value(op.destination, environment) for _ in self.keys(op, environment)
@@ -269,7 +269,7 @@ class ChoreographyRunner(Interpreter):
                 self.trace.sent(*ends, m, self.describe)
                 for ends, m in zip(names, messages, strict=True)
             ]
-            for (_, receiver), time in zip(names, times, strict=True):
+            for (_sender, receiver), time in zip(names, times, strict=True):
                 self.trace.received(receiver, time)
 
     def deliver(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 from xdsl.ir import Operation, SSAValue
@@ -13,6 +13,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import position_of
 from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Domain, domains, real_operands
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import expression_of
@@ -37,7 +38,7 @@ class Place(NamedTuple):
     slot: int | str
 
 
-_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
+_BINARY: dict[type[Operation], Callable[[Any, Any], Any]] = {
     pvl.AddOp: operator.add,
     pvl.SubOp: operator.sub,
     pvl.MulOp: operator.mul,
@@ -56,16 +57,22 @@ _OPERATORS: dict[type[Operation], Callable[..., Any]] = {
     pvl.IndexOp: operators.at,
     pvl.TakeOp: operators.take,
     pvl.DropOp: operators.drop,
-    pvl.UpdateOp: operators.update,
+}
+_UNARY: dict[type[Operation], Callable[[Any], Any]] = {
     pvl.NotOp: operator.not_,
     pvl.NegOp: operator.neg,
     pvl.SizeOp: len,
     pvl.LengthOp: lambda array: len(present(array)),
     pvl.TriggerOp: lambda value: value,
 }
-_SET_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
-    pvl.AddOp: operator.or_,
-    pvl.MulOp: operator.and_,
+_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
+    **_UNARY,
+    **_BINARY,
+    pvl.UpdateOp: operators.update,
+}
+_SET_OPERATORS: dict[type[Operation], Callable[[Any, Any], Any]] = {
+    pvl.AddOp: lambda lhs, rhs: lhs | rhs,
+    pvl.MulOp: lambda lhs, rhs: lhs & rhs,
 }
 
 
@@ -108,12 +115,7 @@ class Evaluator:
             (chor.ExprOp, self.endpoint_expression),
             (Operation, lambda op: _not_executable),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], Compiled]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self._rule = rule
+        self._rule = by_class(table)
 
     def invoke(self, callee: pvl.CallableOp, arguments: Sequence[Any], site: Operation) -> Any:
         raise NotImplementedError

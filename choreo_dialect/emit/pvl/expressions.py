@@ -22,9 +22,14 @@ from choreo_dialect.reserved import RESERVED
 # Precedence, loosest first.
 ANY, SELECT, IMPLIES, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, CONS, PREFIX, NEW, POSTFIX = range(13)
 
-_LEVELS = {"==": EQUALITY, "!=": EQUALITY, "+": SUM, "-": SUM}
-_LEVELS |= dict.fromkeys(["<", "<=", ">", ">=", "\\in"], ORDER)
-_LEVELS |= dict.fromkeys(["*", "/", "%", "\\"], PRODUCT)
+_LEVELS = {
+    "==": EQUALITY,
+    "!=": EQUALITY,
+    "+": SUM,
+    "-": SUM,
+    **dict.fromkeys(["<", "<=", ">", ">=", "\\in"], ORDER),
+    **dict.fromkeys(["*", "/", "%", "\\"], PRODUCT),
+}
 
 Printed = tuple[Doc, int]
 
@@ -96,7 +101,7 @@ class ExpressionPrinter:
             (chor.ExprOp | chor.ConfinedOp, self.endpoint_expression),
             (chor.GlobalOp, lambda op: self.form("\\chor", op.body)),
         ]
-        self._rules = {
+        self._rules: dict[type[Operation], Callable[[Any], tuple[Doc, int]]] = {
             kind: next(rule for key, rule in table if issubclass(kind, key))
             for kind in (*pvl.PVL.operations, *chor.CHOR.operations)
             if issubclass(kind, pvl.Expression)

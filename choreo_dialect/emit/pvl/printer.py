@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 from xdsl.dialects.builtin import ModuleOp
@@ -14,6 +13,7 @@ from choreo_dialect.emit.layout import SPACE, Break, Doc, group, listed, render
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter, quote, type_text
 from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.scopes import BinderNames
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import roots
 
@@ -63,12 +63,7 @@ class _Printer(ExpressionPrinter):
             (pvl.InvocationOp | pvl.NewArrayOp, lambda op: self.line(self.call(op), ";")),
             (Operation, self.refuse),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], None]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self.rule = rule
+        self.rule = by_class(table)
 
     def line(self, *parts: Doc | Break) -> None:
         self.lines.append(render(group(*parts), self.indent))

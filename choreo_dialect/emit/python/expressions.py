@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 from xdsl.ir import Attribute, Operation, SSAValue
@@ -12,6 +11,7 @@ from choreo_dialect import pvl
 from choreo_dialect.emit.python.names import PythonNames, default
 from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.scopes import BinderNames
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Domain, domains, may_fall_off, not_executable, real_operands
 from choreo_dialect.ir.trees import expression_of
 from choreo_dialect.names import identifier
@@ -62,12 +62,7 @@ class Expressions:
             (pvl.QuantifierOp, self.quantifier),
             (Operation, self.refuse),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], Written]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self.rule = rule
+        self.rule = by_class(table)
 
     def refuse(self, op: Operation) -> Written:
         if op.dialect_name() == "pvl":

@@ -199,7 +199,7 @@ class _Module:
         return s, name, values
 
     def carries(self, op: ep.ChannelOp) -> str:
-        """Whether the sender gives up the objects in a message: it made them, or hands them over."""
+        """Whether the sender gives up the objects in a message: it made them or hands them over."""
         type: Attribute = op.message_type
         while isinstance(type, pvl.SeqType | pvl.SetType):
             type = type.element

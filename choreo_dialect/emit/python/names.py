@@ -9,8 +9,10 @@ from choreo_dialect import pvl
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.names import NameSupply, identifier
 
-_USED = "rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod"
-_USED += " globals NotImplemented annotations"
+_USED = """
+rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod globals
+NotImplemented annotations
+"""
 _RESERVED = [*keyword.kwlist, *_USED.split()]
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -13,6 +12,7 @@ from choreo_dialect import ep, pvl
 from choreo_dialect.diagnostics import Position, position_of
 from choreo_dialect.emit.python.expressions import SUM, Expressions
 from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Ghosts
 from choreo_dialect.ir.trees import effects_of, expression_of, walk
 
@@ -45,12 +45,7 @@ class Statements(Expressions):
             (ep.InBoundsOp, self.in_bounds),
             (Operation, self.refuse),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], object]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self.statement_rule = rule
+        self.statement_rule = by_class(table)
 
     def line(self, op: Operation | None, text: str) -> None:
         self.lines.append(("    " * self.indent + text if text else "", position_of(op)))
@@ -99,8 +94,8 @@ class Statements(Expressions):
         self.line(op, f"{target} = {self.text(value)}")
 
     def return_(self, op: pvl.ReturnOp) -> None:
-        is_factory = isinstance(self.declaration, pvl.ConstructorOp)
-        if is_factory and self.globals[self.declaration] != "__init__":
+        owner = self.declaration
+        if isinstance(owner, pvl.ConstructorOp) and self.globals[owner] != "__init__":
             self.line(op, "return self")
         else:
             self.line(op, f"return {self.text(op.value)}" if op.value else "return")

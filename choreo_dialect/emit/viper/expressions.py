@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 from xdsl.ir import Attribute, Operation, Region, SSAValue
@@ -27,6 +26,7 @@ from choreo_dialect.emit.viper.terms import (
     form,
 )
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.trees import (
     conjuncts,
     effects_of,
@@ -113,12 +113,7 @@ class Expressions:
             (pvl.TokenOp, self.token),
             (Operation, self.refuse),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], Term]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self.rule = rule
+        self.rule = by_class(table)
 
     def origin(self, op: Operation, check: str | None = None) -> Origin:
         return Origin(op, self.expansion, check)
@@ -240,7 +235,7 @@ class Expressions:
         return terms.call(name, *elements)
 
     def short_circuit(self, op: pvl.ShortCircuitOp) -> Term:
-        symbol = {pvl.AndOp: "&&", pvl.OrOp: "||"}.get(type(op), "==>")
+        symbol = "&&" if isinstance(op, pvl.AndOp) else "||" if isinstance(op, pvl.OrOp) else "==>"
         return binary(self.term(op.lhs), symbol, self.term(op.right))
 
     def select(self, op: pvl.SelectOp) -> Term:

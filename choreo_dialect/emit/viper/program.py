@@ -115,8 +115,10 @@ class _Writer:
             self.fields(op)
         elif isinstance(op, pvl.AdtOp):
             self.domain(op)
-        elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp) or op.inline is not None and not op.clauses:
+        elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp):
             return
+        elif op.inline is not None and not op.clauses:
+            return  # Each use stands for its body.
         elif isinstance(op, pvl.FunctionOp):
             self.function(op, Expressions(self.vocabulary))
         elif isinstance(op, pvl.PredicateOp):

@@ -280,8 +280,9 @@ class Quantifiers:
             solution = _solve(index, name, k)
             if solution is not None and _is_total(index) and not index.uses(others):
                 binders = tuple((k.text, t) if n == name else (n, t) for n, t in clause.binders)
+                solved = {name: solution}
                 clause = replace(clause, binders=binders).mapped(
-                    lambda term: _replaced(term, index, k, {name: solution})
+                    lambda term: _replaced(term, index, k, solved)
                 )
         return clause
 
@@ -339,9 +340,9 @@ class Quantifiers:
         exclusive = amount.kind == "ratio" and Fraction(amount.text) > Fraction(1, 2)
         if location.kind != "field" or not (checked or exclusive):
             return terms.TRUE
-        if is_access(receiver) and not receiver.args[0].uses(clause.names):
-            if receiver.kind == "call" or receiver.args[0] in self.distinct:
-                return terms.TRUE
+        is_element = is_access(receiver) and not receiver.args[0].uses(clause.names)
+        if is_element and (receiver.kind == "call" or receiver.args[0] in self.distinct):
+            return terms.TRUE
         twins = {name: variable(self.names.fresh(name)) for name in clause.names}
         if not receiver.variables.issuperset(twins):
             return terms.TRUE

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
@@ -16,6 +16,7 @@ from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.arrays import fresh_array
 from choreo_dialect.ir.builder import Builder, blame_of
+from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, roots, walk
 
 
@@ -47,12 +48,7 @@ class Statements(Expressions):
             (pvl.CallOp | pvl.NewOp | pvl.NewArrayOp, self.effect),
             (Operation, self.refuse),
         ]
-
-        @cache
-        def rule(kind: type[Operation]) -> Callable[[Any], object]:
-            return next(found for key, found in table if issubclass(kind, key))
-
-        self.statement_rule = rule
+        self.statement_rule = by_class(table)
 
     def line(self, op: Operation, *pieces: str | Term, check: str | None = None) -> None:
         finished = [p if isinstance(p, str) else self.finished(p) for p in pieces]
@@ -163,8 +159,12 @@ class Statements(Expressions):
         for size in sizes.values():
             self.line(op, "assert ", binary(terms.ZERO, "<=", size), check="array-size")
         b = Builder(op.location)
+
+        def is_fresh(array: SSAValue, *counts: SSAValue) -> SSAValue:
+            return fresh_array(b, lambda: array, counts)
+
         region = b.region(
-            lambda array, *counts: fresh_array(b, lambda: array, counts),
+            is_fresh,
             ("array", op.result.type),
             *[("size", pvl.INT)] * len(op.sizes),
         )

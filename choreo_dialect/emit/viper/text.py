@@ -10,10 +10,16 @@ from fractions import Fraction
 from choreo_dialect.emit.viper.terms import Origin, Term
 
 _CHOICE, _IMPLIES, _OR, _AND, _EQUALITY, _ORDER, _SUM, _PRODUCT, _PREFIX, _ATOM = range(10)
-_LEVELS = {"==>": _IMPLIES, "||": _OR, "&&": _AND, "==": _EQUALITY, "!=": _EQUALITY}
-_LEVELS |= dict.fromkeys(["<", "<=", ">", ">=", "in"], _ORDER)
-_LEVELS |= dict.fromkeys(["+", "-", "++", "union", "setminus", "intersection"], _SUM)
-_LEVELS |= dict.fromkeys(["*", "/", "\\", "%"], _PRODUCT)
+_LEVELS = {
+    "==>": _IMPLIES,
+    "||": _OR,
+    "&&": _AND,
+    "==": _EQUALITY,
+    "!=": _EQUALITY,
+    **dict.fromkeys(["<", "<=", ">", ">=", "in"], _ORDER),
+    **dict.fromkeys(["+", "-", "++", "union", "setminus", "intersection"], _SUM),
+    **dict.fromkeys(["*", "/", "\\", "%"], _PRODUCT),
+}
 _CHAINS = ("||", "&&", "+", "-", "++", "*")
 _WRAP_AT = 70
 

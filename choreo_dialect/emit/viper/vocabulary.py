@@ -40,15 +40,21 @@ _HELPERS = {
   function range$(lo$: Int, hi$: Int): Set[Int]
   axiom { forall lo$: Int, hi$: Int, i$: Int :: {i$ in range$(lo$, hi$)}
     (i$ in range$(lo$, hi$)) == (lo$ <= i$ && i$ < hi$) }
-  axiom { forall lo$: Int, hi$: Int :: {range$(lo$, hi$)} |range$(lo$, hi$)| == (lo$ < hi$ ? hi$ - lo$ : 0) }
+  axiom { forall lo$: Int, hi$: Int :: {range$(lo$, hi$)}
+    |range$(lo$, hi$)| == (lo$ < hi$ ? hi$ - lo$ : 0) }
 }""",
     "patterns$": """domain patterns$ {
   function touch$(i$: Int): Bool
   axiom { forall i$: Int :: {touch$(i$)} touch$(i$) }
 }""",
 }
-_HELPER_OF = {"cell$": "array$", "length$": "array$", "mod$": "remainder$"}
-_HELPER_OF |= {"range$": "interval$", "touch$": "patterns$"}
+_HELPER_OF = {
+    "cell$": "array$",
+    "length$": "array$",
+    "mod$": "remainder$",
+    "range$": "interval$",
+    "touch$": "patterns$",
+}
 
 
 class Vocabulary:

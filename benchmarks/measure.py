@@ -1,0 +1,55 @@
+"""Times whole processes, and prints each ratio beside its target."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+Command = Sequence[str | int | Path]
+_PATH = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+_ENVIRONMENT = os.environ | {"PATH": _PATH}
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The peak resident size of the largest process."""
+
+
+def once(command: Command) -> Cost:
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=_ENVIRONMENT)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"status {process.returncode} from {process.args}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def best(*commands: Command, repeats: int = 3) -> list[Cost]:
+    """The quickest run of each. The commands take turns, so a slow spell hits them alike."""
+    rounds = [[once(command) for command in commands] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]
+
+
+class Report:
+    def __init__(self) -> None:
+        self.missed = False
+
+    def at_most(self, target: float, title: str, ours: float, theirs: float, unit: str) -> None:
+        self._row(ours <= target * theirs, f"<= {target}", title, ours, theirs, unit)
+
+    def at_least(self, target: float, title: str, ours: float, theirs: float, unit: str) -> None:
+        self._row(ours >= target * theirs, f">= {target}", title, ours, theirs, unit)
+
+    def _row(
+        self, holds: bool, target: str, title: str, ours: float, theirs: float, unit: str
+    ) -> None:
+        self.missed |= not holds
+        verdict, figures = "ok" if holds else "MISSED", f"{ours:.2f} / {theirs:.2f} {unit}"
+        print(f"{title:<50} {ours / theirs:6.2f} {target:<8} {verdict:<7} {figures}", flush=True)

@@ -1,0 +1,33 @@
+"""What a user installs works outside the checkout."""
+
+import shutil
+import sys
+import sysconfig
+
+from support import EXAMPLES, ROOT, command
+
+SOURCES = ["choreo_dialect", "passes", "runtime", "tools"]
+
+
+def test_the_wheel_holds_all_that_it_needs(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in SOURCES:
+        shutil.copytree(ROOT / folder, source / folder)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    done = command(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source)
+    assert done.returncode == 0, done.stderr
+    shutil.rmtree(source)
+
+    def count(folder):
+        return len(list(folder.rglob("*.py")))
+
+    assert count(site) == sum(count(ROOT / folder) for folder in SOURCES)
+    assert not (site / "tools").exists() and not (site / "passes").exists()
+    # Without `site`, Python does not see the editable install.
+    path = {"PYTHONPATH": f"{site}:{sysconfig.get_path('purelib')}"}
+    arguments = [EXAMPLES / "ring_sum.pvl", "--cp-project", "-t", "pvl"]
+    installed = command(
+        sys.executable, "-S", site / "bin/choreo-opt", *arguments, env=path, cwd=site
+    )
+    assert "void RingSum_run(" in installed.stdout, installed.stderr

@@ -29,6 +29,7 @@ bench: $(VENV)/all
 $(VENV)/core: pyproject.toml constraints.txt
 	$(PYTHON) -m venv "$(VENV)"
 	$(INSTALL) -e .
+	"$(BIN)/python" -m compileall -q choreo_dialect passes runtime tools
 	touch "$@"
 
 $(VENV)/all: $(VENV)/core examples/message-count/pyproject.toml

@@ -1,5 +1,6 @@
 """Times whole processes, and prints each ratio beside its target."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -39,6 +40,9 @@ def best(*commands: Command, repeats: int = 3) -> list[Cost]:
 
 class Report:
     def __init__(self) -> None:
+        # As pip does for xDSL. An editable install may have no bytecode yet.
+        for folder in ("choreo_dialect", "passes", "runtime", "tools"):
+            compileall.compile_dir(ROOT / folder, quiet=1)
         self.missed = False
 
     def at_most(self, target: float, title: str, ours: float, theirs: float, unit: str) -> None:

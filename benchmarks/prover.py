@@ -10,6 +10,7 @@ from choreo_tools import api
 
 
 def main(folder: Path) -> bool:
+    report = Report()
     source, viper = ROOT / "examples" / "ring_sum.pvl", folder / "ring_sum.vpr"
     once(["choreo-opt", source, "-t", "viper", "-o", viper])
     once(["choreo", "verify", source])  # The first proof on a machine sets Silicon up.
@@ -18,7 +19,6 @@ def main(folder: Path) -> bool:
     java = [tools.java_home / "bin" / "java", "-Xss128m", "-cp", tools.jar]
     silicon = [*java, "viper.silicon.SiliconRunner", "--z3Exe", tools.z3, viper]
     ours, theirs = best(["choreo", "verify", source], silicon)
-    report = Report()
     report.at_most(
         1.5, "ring sum: choreo verify / Silicon alone", ours.seconds, theirs.seconds, "s"
     )

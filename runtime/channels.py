@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Address = tuple["Sort", int]
-CAPACITY = 128
+CAPACITY = 1_024
 """A sender waits once this many of its messages are unread, so memory stays bounded."""
 
 
@@ -34,12 +34,17 @@ class Route(NamedTuple):
 
 
 class Channel(Generic[T]):
-    """A buffered FIFO channel."""
+    """
+    A buffered FIFO channel. `send` and `receive` always work. To save their cost, a loop may call
+    `post` while `len(unread) < room`, and take from `unread` while that holds a message.
+    """
 
     def __init__(self, world: World, route: Route) -> None:
         self.world = world
         self.route = route
-        self.queue = deque[T]()
+        self.unread = self.queue = deque[T]()
+        self.post: Callable[[T], None] = self.queue.append
+        self.room = CAPACITY
         self.waiting_receiver: Task | None = None
         self.waiting_sender: Task | None = None
 
@@ -47,21 +52,34 @@ class Channel(Generic[T]):
     def send(self, message: T) -> Generator[None, None, None]:
         while len(self.queue) >= CAPACITY:
             self.waiting_sender = self.world.current
+            self.world.full[self] = None
             yield
         self.queue.append(message)
         if self.waiting_receiver is not None:
             self.world.ready.append(self.waiting_receiver)
-            self.waiting_receiver = None
+            self.waiting_receiver, self.room = None, CAPACITY
 
     @coroutine
     def receive(self) -> Generator[None, None, T]:
-        while not self.queue:
-            self.waiting_receiver = self.world.current
-            yield
         if self.waiting_sender is not None:
-            self.world.ready.append(self.waiting_sender)
-            self.waiting_sender = None
+            self.wake_sender()
+        while not self.queue:
+            self.waiting_receiver, self.room = self.world.current, 0
+            yield
         return self.queue.popleft()
+
+    def wake_sender(self) -> None:
+        assert self.waiting_sender is not None
+        self.world.ready.append(self.waiting_sender)
+        self.waiting_sender = None
+        del self.world.full[self]
+
+
+class Wrapper:
+    """Stands in for a channel, and must see every message: it offers no short cut."""
+
+    unread = ()
+    room = 0
 
 
 class ChannelTable(dict[int, Channel[T]]):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Coroutine, Generator, Sequence
 from types import coroutine
 from typing import Any, NamedTuple
 
-from choreo_runtime.channels import Address, Channel, ChannelTable, Route, title
+from choreo_runtime.channels import CAPACITY, Address, Channel, ChannelTable, Route, Wrapper, title
 from choreo_runtime.errors import Fault, Where, no_such_member
 from choreo_runtime.program import Program, Protocol
 from choreo_runtime.tracing import Trace, TracedChannel
@@ -79,6 +79,8 @@ class World:
         self.tables: list[ChannelTable[Any]] = []
         self.tasks: list[Task] = []
         self.ready = deque[Task]()
+        self.full: dict[Channel[Any], None] = {}
+        """The channels whose sender has had to wait, in the order in which that happened."""
         self.current: Task | None = None
         self.building: Address | None = None
         self._titles: dict[int, str] = {}
@@ -122,9 +124,10 @@ class World:
     # What it calls while it runs
 
     @staticmethod
-    def in_bounds(family: str, size: int, lo: int, hi: int) -> None:
+    def in_bounds(family: str, size: int, lo: int, hi: int) -> bool:
         if lo < hi and (lo < 0 or hi > size):
             raise no_such_member(family, lo if lo < 0 else max(lo, size), size)
+        return True
 
     @coroutine
     def pause(self) -> Generator[None, None, None]:
@@ -153,7 +156,7 @@ class World:
     def schedule(self) -> None:
         """Run until nobody can go on."""
         ready, shuffle = self.ready, self.random
-        while ready:
+        while ready or self.wake_senders():
             if shuffle is not None:
                 ready.rotate(shuffle.randrange(len(ready)))
             self.current = task = ready.popleft()
@@ -163,6 +166,13 @@ class World:
                 continue
 
     # Running
+
+    def wake_senders(self) -> bool:
+        """A receiver that takes from `unread` does not tell the sender that there is room."""
+        for channel in list(self.full):
+            if len(channel.queue) < CAPACITY:
+                channel.wake_sender()
+        return bool(self.ready)
 
     def open(self, table: ChannelTable[Any], route: Route) -> Any:
         channel: Any = self.connect(table, route)
@@ -212,7 +222,7 @@ class World:
         return self.assemble(self.stalls(), [self.own_state()])
 
 
-class _ShuffledChannel:
+class _ShuffledChannel(Wrapper):
     """Gives way before each step, so that a seed can pick any interleaving."""
 
     def __init__(self, inner: Any, world: World) -> None:

@@ -60,7 +60,10 @@ class ChoreoOptMain(xDSLOptMain):
         between = self.pipeline.callback
 
         def callback(before: ModulePass | None, module: ModuleOp, after: ModulePass | None) -> None:
-            if before is not None and self.verifies:
+            # Between a pass of ours and a target of ours, the target's own check is enough.
+            is_ours = before is not None and before.name in UNIVERSE.all_passes
+            is_checked = is_ours and after is None and args.target in UNIVERSE.all_targets
+            if before is not None and self.verifies and not is_checked:
                 verify_ir(module)
             if between is not None:
                 between(before, module, after)

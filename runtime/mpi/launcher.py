@@ -28,6 +28,8 @@ _LOOPBACK = {
     "FI_SOCKETS_IFACE": "lo",
     "UCX_TLS": "self,sm",
 }
+_ONE_THREAD = {"MPI4PY_RC_THREAD_LEVEL": "funneled"}
+"""Only the main thread calls MPI, which spares it a lock in each call."""
 
 
 def _mpiexec() -> str:
@@ -70,7 +72,7 @@ def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> Stat
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=(_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ),
+            env=_ONE_THREAD | (_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ),
             text=True,
             errors="replace",
             start_new_session=True,

@@ -12,7 +12,7 @@ from mpi4py import MPI
 _SMALL = 1_024
 """Up to this size MPI libraries buffer a message, so sending it does not wait."""
 _PACKETS, _BODIES = 0, 1
-_SPINS = 2_000
+_SPINS = 200
 
 
 class Transport:
@@ -21,10 +21,13 @@ class Transport:
         self.deliver = deliver
         self.sent = self.received = 0
         self._send = communicator.Send
-        self._buffer = bytearray(_SMALL)
-        self._inbox = communicator.Recv_init(self._buffer, MPI.ANY_SOURCE, _PACKETS)
-        self._inbox.Start()
-        self._test, self._restart = self._inbox.Test, self._inbox.Start
+        # One for each rank, because receiving from any source takes twice as long.
+        self._buffers = [bytearray(_SMALL) for _ in range(communicator.size)]
+        self._inboxes = [
+            communicator.Recv_init(buffer, rank, _PACKETS)
+            for rank, buffer in enumerate(self._buffers)
+        ]
+        MPI.Prequest.Startall(self._inboxes)
         self._large: list[MPI.Request] = []
         self._wave: MPI.Request | None = None
         self._counts, self._totals = array("q", [0, 0]), array("q", [0, 0])
@@ -39,38 +42,34 @@ class Transport:
         if len(data) > _SMALL:
             self._large = [request for request in self._large if not request.Test()]
             self._large.append(self.communicator.isend(data, rank, _BODIES))
-            data = marshal.dumps(self.communicator.rank)
+            data = marshal.dumps(None)
         self._send(data, rank, _PACKETS)
         self.sent += 1
 
     def poll(self) -> bool:
         """Deliver one packet, if one has come."""
-        if not self._test():
+        rank, _ = MPI.Request.Testany(self._inboxes)
+        if rank < 0:
             return False
-        self._take()
+        self.deliver(self.next_from(rank))
         return True
 
-    def _take(self) -> None:
-        packet = marshal.loads(self._buffer)
-        self._restart()
-        if packet.__class__ is int:
-            packet = marshal.loads(self.communicator.recv(None, packet, _BODIES))
-        self.received += 1
-        self.deliver(packet)
-
-    def spin(self) -> bool:
-        """Wait a moment for a packet, and deliver it."""
-        test = self._test
+    def next_from(self, rank: int) -> Any:
+        """Wait a moment for a packet from one rank. It is not delivered. `None` if none came."""
+        inbox = self._inboxes[rank]
         for _ in self._spins:
-            if test():
-                self._take()
-                return True
-        return False
+            # Also true if `poll` has just found it complete.
+            if inbox.Test():
+                packet = marshal.loads(self._buffers[rank])
+                inbox.Start()
+                self.received += 1
+                return packet or marshal.loads(self.communicator.recv(None, rank, _BODIES))
+        return None
 
     def wait(self) -> bool:
         """Deliver a packet. `False` if none will ever come, because every rank is waiting."""
         start = time.monotonic()
-        while not self.spin():
+        while not any(self.poll() for _ in self._spins):
             idle = time.monotonic() - start
             if idle > 0.001 and self._is_quiet():
                 return False
@@ -93,6 +92,7 @@ class Transport:
 
     def close(self) -> None:
         MPI.Request.Waitall(self._large)
-        self._inbox.Cancel()
-        self._inbox.Wait()
-        self._inbox.Free()
+        for inbox in self._inboxes:
+            inbox.Cancel()
+            inbox.Wait()
+            inbox.Free()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator, Sequence
 from functools import partial
 from types import coroutine
@@ -9,7 +10,7 @@ from typing import Any, cast
 
 from mpi4py import MPI
 
-from choreo_runtime.channels import CAPACITY, Address, Channel, ChannelTable, Route, title
+from choreo_runtime.channels import CAPACITY, Address, Channel, ChannelTable, Route, Wrapper, title
 from choreo_runtime.mpi.memory import FamilyView, Identity, Memory, Moved, identity_of, mode_of
 from choreo_runtime.mpi.transport import Transport
 from choreo_runtime.program import Program, Protocol
@@ -31,25 +32,34 @@ class _RemoteChannel(Channel[Any]):
         self.ready = world.ready
         self.peer = peer
         self.name = route.key * len(world.tables) + route.site
-        self.credit = CAPACITY
+        # `room` counts down with each message, and goes up with each receipt.
+        self.unread, self.post = deque(), self._post
         self.until_receipt = _BATCH
+
+    def _post(self, message: Any) -> None:
+        self.room -= 1
+        self.transport.send(self.peer, (self.name, message))
 
     @coroutine
     def send(self, message: Any) -> Generator[None, None, None]:
-        while not self.credit:
+        while not self.room:
             self.waiting_sender = self.world.current
             yield
-        self.credit -= 1
-        self.transport.send(self.peer, (self.name, message))
+        self._post(message)
 
     @coroutine
     def receive(self) -> Generator[None, None, Any]:
         queue = self.queue
         while not queue:
             # With nothing else to run, waiting right here saves a trip through the scheduler.
-            if self.ready or not self.transport.spin():
+            packet = None if self.ready else self.transport.next_from(self.peer)
+            if packet is None:
                 self.waiting_receiver = self.world.current
                 yield
+            elif packet[0] == self.name and packet[1] is not None:
+                queue.append(packet[1])
+            else:
+                self.transport.deliver(packet)
         self.until_receipt -= 1
         if not self.until_receipt:
             self.until_receipt = _BATCH
@@ -57,7 +67,7 @@ class _RemoteChannel(Channel[Any]):
         return queue.popleft()
 
 
-class _CopyingChannel:
+class _CopyingChannel(Wrapper):
     def __init__(self, inner: Channel[Any], memory: Memory, moves: bool) -> None:
         self.inner = inner
         self.world, self.route = inner.world, inner.route
@@ -121,7 +131,7 @@ class MpiWorld(World):
             self.tables[site].__missing__(key)
             channel = self._remote[name]
         if message is None:
-            channel.credit += _BATCH
+            channel.room += _BATCH
             woken, channel.waiting_sender = channel.waiting_sender, None
         else:
             channel.queue.append(message)
@@ -131,7 +141,7 @@ class MpiWorld(World):
 
     def schedule(self) -> None:
         ready, transport = self.ready, self.transport
-        while ready or transport.wait():
+        while ready or self.wake_senders() or transport.wait():
             for _ in _STEPS_BETWEEN_POLLS:
                 if not ready:
                     break

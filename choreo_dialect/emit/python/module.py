@@ -12,6 +12,7 @@ from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.diagnostics import Errors, error
 from choreo_dialect.emit.python.expressions import ATOM
 from choreo_dialect.emit.python.names import PythonNames, default, descriptor
+from choreo_dialect.emit.python.programs import Program
 from choreo_dialect.emit.python.statements import Line, Statements
 from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.ir.execution import may_fall_off
@@ -186,7 +187,7 @@ class _Module:
         """Its text, its name, and the system's values that it takes."""
         title = f"{system.source_name}_{op.declaration.source_name}"
         name = self.names.globals.fresh(identifier(title))
-        s = Statements(self.names, op)
+        s = Program(self.names, op)
         operands = (v for inner in walk(op.block.last_op or op) for v in inner.operands)
         direct = [v for v in dict.fromkeys([op.sort, *operands]) if _is_in(system, v)]
         values = list(dict.fromkeys(b for value in direct for b in free_binders(value)))
@@ -243,7 +244,7 @@ class _SetUp(Statements):
     def written(self, value: SSAValue) -> tuple[str, int]:
         op = value.owner
         if isinstance(op, pvl.SizeOp) and sorts.sort_of(op.value):
-            return self.size_of(op.value), ATOM
+            return f"len({self.locals[op.value]})", ATOM
         text, level = super().written(value)
         return f"{text}.view()" if sorts.sort_of(value) else text, level
 

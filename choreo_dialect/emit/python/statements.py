@@ -8,13 +8,13 @@ from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
 
-from choreo_dialect import ep, pvl
+from choreo_dialect import pvl
 from choreo_dialect.diagnostics import Position, position_of
-from choreo_dialect.emit.python.expressions import SUM, Expressions
+from choreo_dialect.emit.python.expressions import Expressions
 from choreo_dialect.emit.python.names import PythonNames, default
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Ghosts
-from choreo_dialect.ir.trees import effects_of, expression_of, walk
+from choreo_dialect.ir.trees import effects_of, expression_of
 
 Line = tuple[str, Position | None]
 
@@ -26,7 +26,10 @@ class Statements(Expressions):
         self.ghosts = Ghosts(self.symbols, declaration)
         self.lines: list[Line] = []
         self.indent = indent
-        table: list[tuple[Any, Callable[[Any], object]]] = [
+        self.statement_rule = by_class(self.statement_rules())
+
+    def statement_rules(self) -> list[tuple[Any, Callable[[Any], object]]]:
+        return [
             (pvl.VarOp, self.variable),
             (pvl.WriteOp, lambda op: self.assign(op, op.place, op.value)),
             (pvl.ReturnOp, self.return_),
@@ -37,15 +40,8 @@ class Statements(Expressions):
             (pvl.JoinOp, self.join),
             (pvl.InvocationOp, lambda op: self.line(op, self.invocation(op))),
             (pvl.NewArrayOp, lambda op: self.line(op, self.new_array(op)[0])),
-            (ep.SendOp, self.send),
-            (ep.ReceiveOp, self.receive),
-            (ep.ScatterOp, self.scatter),
-            (ep.GatherOp, self.gather),
-            (ep.FindSenderOp, self.find_sender),
-            (ep.InBoundsOp, self.in_bounds),
             (Operation, self.refuse),
         ]
-        self.statement_rule = by_class(table)
 
     def line(self, op: Operation | None, text: str) -> None:
         self.lines.append(("    " * self.indent + text if text else "", position_of(op)))
@@ -100,15 +96,19 @@ class Statements(Expressions):
         else:
             self.line(op, f"return {self.text(op.value)}" if op.value else "return")
 
+    def condition(self, op: pvl.IfOp) -> str:
+        return self.text(op.condition)
+
     def if_(self, op: pvl.IfOp) -> None:
-        word = "if"
+        header = f"if {self.condition(op)}"
         while True:
-            with self.suite(op, f"{word} {self.text(op.condition)}"):
+            with self.suite(op, header):
                 self.block(op.then.block)
             rest = self.ghosts.executed(op.otherwise.block)
             if len(rest) != 1 or not isinstance(rest[0], pvl.IfOp):
                 break
-            word, op = "elif", rest[0]
+            op = rest[0]
+            header = f"elif {self.text(op.condition)}"
         if rest:
             with self.suite(op, "else"):
                 self.block(op.otherwise.block)
@@ -116,9 +116,6 @@ class Statements(Expressions):
     def while_(self, op: pvl.WhileOp) -> None:
         with self.suite(op, f"while {self.text(op.condition)}"):
             self.block(op.body.block)
-            talks = any(isinstance(inner, ep.ChannelUseOp) for inner in walk(op))
-            if isinstance(self.declaration, ep.ProgramOp) and not talks:
-                self.line(op, "await world.pause()")
 
     def par(self, op: pvl.ParOp) -> None:
         """The threads share nothing that they write, so one after another is a valid schedule."""
@@ -141,46 +138,3 @@ class Statements(Expressions):
     def join(self, op: pvl.JoinOp) -> None:
         if effects_of(op.subject) & pvl.MUTATES:
             self.line(op, self.text(op.subject))
-
-    # Endpoint programs
-
-    def channel(self, op: ep.TransferOp) -> str:
-        return f"{self.text(op.channel)}[{self.text(op.key[0]) if op.key else 0}]"
-
-    def send(self, op: ep.SendOp) -> None:
-        self.line(op, f"await {self.channel(op)}.send({self.real(op, pvl.yielded(op.message))})")
-
-    def receive(self, op: ep.ReceiveOp) -> None:
-        place = self.real(op, pvl.yielded(op.destination))
-        self.line(op, f"{place} = await {self.channel(op)}.receive()")
-
-    def scatter(self, op: ep.ScatterOp) -> None:
-        message = self.function_of(
-            op.message.block.args, lambda: self.real(op, pvl.yielded(op.message))
-        )
-        self.line(op, f"await {self.text(op.channel)}.scatter({message})")
-
-    def gather(self, op: ep.GatherOp) -> None:
-        def place() -> str:
-            holder = pvl.yielded(op.destination).owner
-            assert isinstance(holder, pvl.HeapPlaceOp)
-            parts = [self.real(op, operand) for operand in holder.operands]
-            if isinstance(holder, pvl.FieldOfOp):
-                parts.append(repr(self.globals[self.symbols.field(holder)]))
-            return f"({', '.join(parts)})"
-
-        function = self.function_of(op.destination.block.args, place)
-        self.line(op, f"await {self.text(op.channel)}.gather({function})")
-
-    def find_sender(self, op: ep.FindSenderOp) -> None:
-        search = f"{self.text(op.channel)}.sender_of({self.text(op.receiver)})"
-        self.line(op, f"{self.locals.declare(op.result)}: int = {search}")
-
-    def size_of(self, sort: SSAValue) -> str:
-        return f"len({self.locals[sort]})"
-
-    def in_bounds(self, op: ep.InBoundsOp) -> None:
-        lo = self.real(op, op.indices[0])
-        hi = self.real(op, op.indices[1]) if op.is_range else f"{self.text(op.indices[0], SUM)} + 1"
-        family = f"{op.declaration.source_name!a}, {self.size_of(op.sort)}"
-        self.line(op, f"world.in_bounds({family}, {lo}, {hi})")

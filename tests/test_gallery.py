@@ -47,7 +47,7 @@ BUGS = [
         "invariant-not-maintained",
         "expected(",
     ),
-    ("election", ".round < N - 1", ".round < N - 2", "postcondition", "nodes[i].leader =="),
+    ("election", ".round < N - 1", ".round < N - 2", "postcondition", "ensures (\\endpoint nodes"),
     ("two_phase_commit", "done := false", "done := true", "postcondition", "parts[i].done =="),
     ("scatter_gather", "root.results[i];", "root.results[0];", "not-injective", "root.results[0]"),
     ("stencil", "cells[i - 1].right", "cells[i - 1].left", "invariant-not-maintained", "heat("),

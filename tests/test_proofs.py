@@ -73,7 +73,7 @@ TWINS = {
         "assertion",
         r"if ((\endpoint F[i := 0 .. 0]; true)) { while (true) {} } assert a.x == «1|2»;",
     ),
-    "8 separation": ("assertion", every(r"Perm(F[i].x, 1\2) && Perm(F[i].x, «1\2|2\3»)")),
+    "8 separation": ("permission", every(r"Perm(F[i].x, 1\2) && Perm(F[i].x, «1\2|2\3»)")),
     "9 indexed guard": ("branch-not-unanimous", "if (F[0].x == 5 && F[1].x == «5|1») {}"),
     "10 read": ("permission", f"«{SHARE}|» b.y := a.x;"),
     "10 write": ("permission", f"{SHARE} «b.y|b: a.x» := 1;"),
@@ -159,7 +159,7 @@ SEQUENTIAL = {
         r"ensures \result > 0; int f(int n) { while (true) { if (n > «0|-1») { return n; } } }",
     ),
     "race": (
-        "precondition",
+        "permission",
         r"context Perm(c.x, 1); void f(C c) { "
         r"par (int i = 0 .. 2) context Perm(c.x, «1\2|1»); {} }",
     ),
@@ -193,7 +193,7 @@ SEQUENTIAL = {
     ),
     "measure": ("termination", "decreases «n|-n»; pure int f(int n) = n > 0 ? f(n - 1) : 0;"),
     "owned predicate": (
-        "permission",
+        "assertion",
         "class D { int x; resource p() = Perm(x, 1) ** x > 0; "
         "ensures p(); constructor() { x = 1; fold p(); } } "
         "choreography P() { endpoint a = D(); endpoint b = D(); requires a.p(); "
@@ -282,7 +282,7 @@ def test_a_proof_says_what_it_assumes(text, code, prover):
     [
         "pure int f(int n) = f(n) + 1;",
         "ensures false; pure int f(int n) = n == 0 ? f(n - 1) : f(n - 1);",
-        "ensures false; pure int f() = g(); ensures false; pure int g() = f();",
+        "ensures \\result > 0; pure int f() = g(); ensures \\result > 0; pure int g() = f();",
     ],
 )
 def test_a_function_that_could_prove_anything_gives_no_verdict(text, prover):

@@ -1,7 +1,6 @@
 """`choreo-opt`: xDSL's optimizer driver, with our flags, several inputs and our diagnostics."""
 
 import argparse
-import gc
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -138,16 +137,7 @@ class ChoreoOptMain(xDSLOptMain):
 
 
 def main() -> NoReturn:
-    # The IR lives until the end, so looking for garbage in it is a third of the time, wasted.
-    gc.disable()
-
-    def command() -> int:
-        try:
-            return ChoreoOptMain("Compiles PVL choreographies.").outcome()
-        finally:
-            gc.freeze()
-
-    run_command(command)
+    run_command(lambda: ChoreoOptMain("Compiles PVL choreographies.").outcome())
 
 
 if __name__ == "__main__":

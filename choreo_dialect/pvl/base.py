@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cache
+from typing import ClassVar, Self
 
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 from xdsl.irdl import IRDLOperation, irdl_op_definition, traits_def, var_operand_def
+from xdsl.irdl.declarative_assembly_format import FormatProgram
+from xdsl.parser import Parser
 from xdsl.pattern_rewriter import RewritePattern
+from xdsl.printer import Printer
 from xdsl.traits import (
     EffectInstance,
     HasCanonicalizationPatternsTrait,
@@ -65,10 +69,33 @@ class Simplifies(HasCanonicalizationPatternsTrait):
         return (SIMPLIFY,)
 
 
+_FORMATS: dict[type, str] = {}
+
+
 class ChoreoOp(IRDLOperation):
     """An operation of `pvl`, `chor` or `ep`. Unless it is an expression, it has any effect."""
 
     custom_directives = (Untyped, Indices, Scope)
+
+    def __init_subclass__(cls) -> None:
+        # xDSL would compile every format on import, though most runs read and print no IR.
+        super().__init_subclass__()
+        if (text := vars(cls).get("assembly_format")) is not None:
+            _FORMATS[cls] = text
+            del cls.assembly_format
+
+    @classmethod
+    @cache
+    def _syntax(cls) -> FormatProgram:
+        text = next(_FORMATS[kind] for kind in cls.__mro__ if kind in _FORMATS)
+        return FormatProgram.from_str(text, cls.get_irdl_definition())
+
+    @classmethod
+    def parse(cls, parser: Parser) -> Self:
+        return cls._syntax().parse(parser, cls)
+
+    def print(self, printer: Printer) -> None:
+        self._syntax().print(printer, self)
 
 
 class Statement(ChoreoOp):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from xdsl.ir import Operation
+from xdsl.ir import Operation, Use
 
 from choreo_dialect import pvl
 from choreo_dialect.codes import Code
@@ -204,6 +204,9 @@ class _Blame:
         who = f"`{self.owner}`" if self.owner else "this code"
         return f"{who} may lack the permission {verb} {self.subject()}"
 
+    def uses_of_cause(self) -> list[Use]:
+        return [use for result in self.cause.results for use in result.uses]
+
     def access(self) -> Diagnostic | None:
         if self.reason != "insufficient.permission":
             return None
@@ -212,7 +215,8 @@ class _Blame:
         if writes or _inherited(self.chain[-1].op, BLAME) == "write" and self.reader() is None:
             verb = "to write"
         elif self.reader() is not None or isinstance(self.cause, pvl.HeapPlaceOp | pvl.ReadOp):
-            verb = "to read"
+            is_claimed = any(isinstance(u.operation, pvl.PermOp) for u in self.uses_of_cause())
+            verb = "for" if is_claimed and self.reader() is None else "to read"
         elif self.error.endswith("wellformed") or isinstance(statement, pvl.UnfoldOp | pvl.SyncOp):
             verb = "for"
             if self.statement.check is not None or self.expanded_function() is not None:

@@ -245,7 +245,8 @@ def test_generated_python_needs_only_the_runtime(tmp_path):
     (file := tmp_path / "swap.py").write_text(api.emit(api.parse(EXAMPLES / "swap.pvl"), "python"))
     done = command(sys.executable, "-X", "importtime", file, *SWAP)
     assert json.loads(done.stdout) == SWAPPED
-    assert "xdsl" not in done.stderr and "choreo_dialect" not in done.stderr
+    imported = {line.split()[-1].partition(".")[0] for line in done.stderr.splitlines()}
+    assert "choreo_runtime" in imported and not imported & {"xdsl", "choreo_dialect"}
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

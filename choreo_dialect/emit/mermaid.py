@@ -111,11 +111,12 @@ class _Drawing(_Diagram):
         lines: list[str] = []
         for part in parts(condition):
             with self.printer.names.scope():
-                op, prefix = part.target, ""
+                op, prefix = part.target, "and " if lines else ""
                 if op is not None and op.is_range:
-                    prefix = f"all {flat(self.printer.target(op))}: "
-                text = self.show(pvl.yielded(op.body) if op else part.value)
-                lines.append(("and " if lines else "") + prefix + text)
+                    # On a line of its own, since Mermaid does not widen a box for its title.
+                    lines.append(f"{prefix}all {flat(self.printer.target(op))}:")
+                    prefix = ""
+                lines.append(prefix + self.show(pvl.yielded(op.body) if op else part.value))
         return lines
 
     def statement(self, op: Operation) -> None:

@@ -12,7 +12,7 @@ from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.diagnostics import Errors, error
 from choreo_dialect.emit.python.expressions import ATOM
 from choreo_dialect.emit.python.names import PythonNames, default, descriptor
-from choreo_dialect.emit.python.programs import Program
+from choreo_dialect.emit.python.programs import Program, bounds_check
 from choreo_dialect.emit.python.statements import Line, Statements
 from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.ir.execution import may_fall_off
@@ -169,7 +169,7 @@ class _Module:
                 elif isinstance(part, ep.ChannelOp):
                     s.channel_table(part, self.carries(part))
                 elif isinstance(part, ep.InBoundsOp):
-                    s.in_bounds(part)
+                    s.line(part, bounds_check(s, part))
                 elif isinstance(part, ep.ProgramOp):
                     s.start(part, *programs[part][1:])
         writers = [s, *(writer for writer, _, _ in programs.values())]

@@ -112,11 +112,13 @@ class Program(Statements):
         self.line(op, f"{self.locals.declare(op.result)}: int = {search}")
 
     def in_bounds(self, op: ep.InBoundsOp) -> None:
-        lo = self.real(op, op.indices[0])
-        hi = self.real(op, op.indices[1]) if op.is_range else f"{self.text(op.indices[0], SUM)} + 1"
-        family = f"{op.declaration.source_name!a}, len({self.locals[op.sort]})"
-        check = f"world.in_bounds({family}, {lo}, {hi})"
         if self.is_fixed(*op.indices):
-            self.remember(op, "checked", check)
+            self.remember(op, "checked", bounds_check(self, op))
         else:
-            self.line(op, check)
+            self.line(op, bounds_check(self, op))
+
+
+def bounds_check(s: Statements, op: ep.InBoundsOp) -> str:
+    lo = s.real(op, op.indices[0])
+    hi = s.real(op, op.indices[1]) if op.is_range else f"{s.text(op.indices[0], SUM)} + 1"
+    return f"world.in_bounds({op.declaration.source_name!a}, len({s.locals[op.sort]}), {lo}, {hi})"

@@ -12,7 +12,7 @@ demo: $(VENV)/core
 
 test: $(VENV)/all
 	"$(BIN)/lit" -sv tests/filecheck examples/message-count/tests
-	"$(BIN)/pytest" -q -n 2 --dist worksteal
+	"$(BIN)/pytest" -q --durations 5 -n 2 --dist worksteal
 
 test-slow: $(VENV)/all
 	"$(BIN)/pytest" -q -m slow

@@ -10,21 +10,28 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 
 LARGEST = 5
-PRELUDE = """
+
+
+def prelude(code):
+    """The class of all endpoints. It has only the fields that `code` uses, so proofs are quick."""
+    extra = [name for name in ("g0", "g1", "g2", "xs") if f".{name}" in code]
+    fields = " ".join(f"int{'[]' * (name == 'xs')} {name};" for name in extra)
+    kept = " ".join(f"ensures {name} == \\old({name});" for name in extra)
+    length, array = ("xs.length == 5", "xs = new int[5];") if "xs" in extra else ("true", "")
+    return f"""
 pure int scramble(int j) = j == 0 ? 2 : j == 2 ? 0 : j;
 
-class Peer {
-  int x, y, g0, g1, g2;
-  int[] xs;
+class Peer {{
+  int x, y; {fields}
 
-  ensures xs.length == 5;
-  constructor(int seed) { x = seed; y = 7 - seed * seed; xs = new int[5]; }
+  ensures {length};
+  constructor(int seed) {{ x = seed; y = 7 - seed * seed; {array} }}
 
   pure int blend(int k) = (x * 3 + y + k) % 101;
 
-  ensures g0 == \\old(g0) && g1 == \\old(g1) && g2 == \\old(g2) && xs == \\old(xs);
-  int tick(int k) { y = (y * 5 + k) % 103; return y; }
-}
+  {kept}
+  int tick(int k) {{ y = (y * 5 + k) % 103; return y; }}
+}}
 """
 
 
@@ -275,8 +282,10 @@ class Writer:
             for g in present
         ]
         body = self.block(present, 0)
-        lines = [PRELUDE, f"requires {fixed};", "choreography Random(int N, int M, int K) {"]
-        lines += [*declarations, *self.methods, f"requires {fixed} && {' && '.join(lengths)};"]
+        code = "".join([body, *self.methods])
+        known = " && ".join([fixed, *(lengths if ".xs" in code else [])])
+        lines = [prelude(code), f"requires {fixed};", "choreography Random(int N, int M, int K) {"]
+        lines += [*declarations, *self.methods, f"requires {known};"]
         return Case("\n".join([*lines, f"run {body}", "}"]), sizes)
 
 

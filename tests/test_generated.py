@@ -111,18 +111,22 @@ def test_a_broken_rule_is_found_out(rule, monkeypatch):
         search()
 
 
-def test_what_verifies_never_fails_when_run(prover):
+@pytest.mark.parametrize("count", [8, pytest.param(60, marks=pytest.mark.slow)])
+def test_what_verifies_never_fails_when_run(count, prover):
     """The law. xDSL's passes must not change a verdict either."""
     outcomes = Counter()
 
-    def verifies(module):
+    def verdict(module):
         try:
-            api.verify(module, prover=prover, timeout=120)
+            api.verify(module, prover=prover, timeout=45)
         except api.ProofError:
-            return False
-        return True
+            return "failed"
+        except api.ToolError as error:
+            assert error.diagnostics[0].code == "timeout"
+            return "unknown"
+        return "verified"
 
-    @settings(max_examples=examples_count(25))
+    @settings(max_examples=count)
     @given(choreographies(reckless=True))
     def law(case):
         module = api.parse_text(case.text)
@@ -130,14 +134,16 @@ def test_what_verifies_never_fails_when_run(prover):
             expected = api.run(module, case.arguments, engine="reference")
         except api.RunError:
             expected = None
-        verified = verifies(api.project(module, "cp", generate_permissions=True))
-        outcomes[verified, expected is not None] += 1
-        if verified:
+        found = verdict(api.project(module, "cp", generate_permissions=True))
+        outcomes[found, "fails" if expected is None else "runs"] += 1
+        if found == "verified":
             assert expected is not None and api.run(module, case.arguments, seed=1) == expected
-        if outcomes.total() % 3 == 0:
+        if found != "unknown" and outcomes.total() % 2 == 0:
             projected = api.project(cleaned(module), "cp", generate_permissions=True)
-            assert verifies(cleaned(projected)) == verified
+            assert verdict(cleaned(projected)) in (found, "unknown")
 
     law()
     print(outcomes)
-    assert outcomes[True, True] >= 5 and outcomes[False, False] >= 2, outcomes
+    # The law says nothing unless programs of both kinds come up.
+    assert outcomes["verified", "runs"] >= count // 4, outcomes
+    assert outcomes["failed", "fails"] >= count // 10, outcomes

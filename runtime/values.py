@@ -20,19 +20,19 @@ class Object:
     NAME: ClassVar[str]
     FIELDS: ClassVar[Mapping[str, tuple[str, Type]]]
     """For each field's PVL name, its attribute and its type."""
-    _DEFAULTS: ClassVar[Sequence[tuple[str, Any]]] = ()
+    _defaults: ClassVar[Sequence[tuple[str, Any]]] = ()
 
     def __init_subclass__(cls) -> None:
         # Python is slow to read an attribute that both an object and its class have.
         if "FIELDS" in vars(cls):
             names = [name for name, _ in cls.FIELDS.values() if name in vars(cls)]
-            cls._DEFAULTS = [(name, vars(cls)[name]) for name in names]
+            cls._defaults = [(name, vars(cls)[name]) for name in names]
             for name in names:
                 delattr(cls, name)
 
     def __new__(cls, *_: Any, **_named: Any) -> Self:
         made = super().__new__(cls)
-        for name, default in cls._DEFAULTS:
+        for name, default in cls._defaults:
             object.__setattr__(made, name, default)
         return made
 

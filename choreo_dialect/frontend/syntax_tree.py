@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from lark import Transformer, v_args  # pyright: ignore[reportUnknownVariableType]
 
@@ -25,8 +25,7 @@ def _operator(token: Token, symbol: str, *operands: Expr) -> Expr:
     return ast.Operator(token.at, symbol, list(operands))
 
 
-T = TypeVar("T")
-_inline: Callable[[type[T]], type[T]] = v_args(inline=True)
+_inline = cast(Any, v_args(inline=True))
 
 
 @_inline

@@ -33,7 +33,7 @@ class _RemoteChannel(Channel[Any]):
         self.peer = peer
         self.name = route.key * len(world.tables) + route.site
         # `room` counts down with each message, and goes up with each receipt.
-        self.unread, self.post = deque(), self._post
+        self.unread, self.post = deque[Any](), self._post
         self.until_receipt = _BATCH
 
     def _post(self, message: Any) -> None:

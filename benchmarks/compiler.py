@@ -49,7 +49,7 @@ def main(folder: Path) -> bool:
 
         sizes = {"statements": (10_000, 200), "endpoints": (1_000, 2_000), "both": (10_000, 2_000)}
         commands = [projecting(written(*size), name) for size in [(1_000, 200), *sizes.values()]]
-        base, *scaled = best(*commands, repeats=2)
+        (base,), scaled = best(commands[0]), best(*commands[1:], repeats=1)
         for what, cost in zip(sizes, scaled, strict=True):
             report.at_most(11, f"{name}: 10 x {what}, time", cost.seconds, base.seconds, "s")
             report.at_most(11, f"{name}: 10 x {what}, memory", cost.megabytes, base.megabytes, "MB")

@@ -28,7 +28,11 @@ def examples_count(default):
 def suite_cases(*verdicts):
     cases = json.loads((SUITE / "cases.json").read_text()) if SUITE.exists() else []
     cases = cases if isinstance(cases, list) else cases["cases"]
-    return [pytest.param(c, id=c["name"][:40]) for c in cases if c["expect"] in verdicts]
+    return [
+        pytest.param(case, id=case["name"][:40], marks=[pytest.mark.slow] * ("ttt" in case["name"]))
+        for case in cases
+        if case["expect"] in verdicts
+    ]
 
 
 def load_case(case):

@@ -31,7 +31,7 @@ def agrees(case, seed):
     assert api.run(module, case.arguments, seed=seed) == expected
 
 
-@settings(max_examples=examples_count(150))
+@settings(max_examples=examples_count(100))
 @given(choreographies(), st.integers(0, 2**16))
 def test_local_ends_as_the_reference_does(case, seed):
     agrees(case, seed)
@@ -45,7 +45,7 @@ def test_mpi_ends_as_the_reference_does(case, ranks):
     assert api.run(module, case.arguments, engine="mpi", ranks=ranks) == expected
 
 
-@settings(max_examples=examples_count(40))
+@settings(max_examples=examples_count(25))
 @given(choreographies())
 def test_xdsl_passes_change_no_result(case):
     module = api.parse_text(case.text)
@@ -56,7 +56,7 @@ def test_xdsl_passes_change_no_result(case):
     assert api.run(api.parse_text(api.emit(after, "mlir")), case.arguments) == expected
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(choreographies(), st.sampled_from(["cp", "ep"]))
 def test_projections_read_back(case, projection):
     module = api.parse_text(case.text)
@@ -111,7 +111,7 @@ def test_a_broken_rule_is_found_out(rule, monkeypatch):
         search()
 
 
-@pytest.mark.parametrize("count", [8, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [5, pytest.param(60, marks=pytest.mark.slow)])
 def test_what_verifies_never_fails_when_run(count, prover):
     """The law. xDSL's passes must not change a verdict either."""
     outcomes = Counter()

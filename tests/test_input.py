@@ -104,16 +104,23 @@ LARGE = {
 }
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--cp-project -t pvl",
+        pytest.param("-t viper", marks=pytest.mark.slow),
+        pytest.param("-p ep-project,cse -t pvl", marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize("name", LARGE)
-def test_large_programs_compile_and_run(name):
+def test_large_programs_compile(name, flags):
+    done = command("choreo-opt", *flags.split(), input=LARGE[name][0])
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_large_programs_run(name):
     text, result = LARGE[name]
-    for flags in (
-        ["--cp-project", "-t", "pvl"],
-        ["-t", "viper"],
-        ["-p", "ep-project,cse", "-t", "pvl"],
-    ):
-        done = command("choreo-opt", *flags, input=text)
-        assert (done.returncode, done.stderr) == (0, "")
     assert command("choreo", "run", "--arg", "n=299", input=text).stdout.split()[-1] == str(result)
 
 

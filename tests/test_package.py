@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import sysconfig
 
 from support import EXAMPLES, ROOT, command
 
@@ -24,10 +23,9 @@ def test_the_wheel_holds_all_that_it_needs(tmp_path):
 
     assert count(site) == sum(count(ROOT / folder) for folder in SOURCES)
     assert not (site / "tools").exists() and not (site / "passes").exists()
-    # Without `site`, Python does not see the editable install.
-    path = {"PYTHONPATH": f"{site}:{sysconfig.get_path('purelib')}"}
+    outside = {"env": {"PYTHONPATH": str(site)}, "cwd": tmp_path}
+    where = "import choreo_passes, choreo_dialect; print(choreo_passes, choreo_dialect)"
+    assert command(sys.executable, "-c", where, **outside).stdout.count(str(site)) == 2
     arguments = [EXAMPLES / "ring_sum.pvl", "--cp-project", "-t", "pvl"]
-    installed = command(
-        sys.executable, "-S", site / "bin/choreo-opt", *arguments, env=path, cwd=site
-    )
+    installed = command(site / "bin" / "choreo-opt", *arguments, **outside)
     assert "void RingSum_run(" in installed.stdout, installed.stderr

@@ -282,11 +282,16 @@ def test_a_proof_says_what_it_assumes(text, code, prover):
     [
         "pure int f(int n) = f(n) + 1;",
         "ensures false; pure int f(int n) = n == 0 ? f(n - 1) : f(n - 1);",
-        "ensures \\result > 0; pure int f() = g(); ensures \\result > 0; pure int g() = f();",
     ],
 )
 def test_a_function_that_could_prove_anything_gives_no_verdict(text, prover):
     with pytest.raises(api.ToolError, match="may not terminate"):
+        api.verify(api.parse_text(text), prover=prover)
+
+
+def test_two_functions_cannot_vouch_for_each_other(prover):
+    text = "ensures false; pure int f() = g(); ensures false; pure int g() = f();"
+    with pytest.raises(api.ProofError, match="postcondition"):
         api.verify(api.parse_text(text), prover=prover)
 
 

@@ -114,7 +114,10 @@ def test_failed_in_the_same_way(case, clean_up, prover):
     assert not re.search(r"owns_|read_|_at\b|_run|Owner", raised.value.diagnostics[0].message)
 
 
-@pytest.mark.parametrize("study", ["swap-annotated", "swap-read-permissions", "ttt-msg"])
+@pytest.mark.parametrize(
+    "study",
+    ["swap-annotated", "swap-read-permissions", pytest.param("ttt-msg", marks=pytest.mark.slow)],
+)
 def test_endpoint_programs_verify(study, prover):
     module = api.parse(*sorted((SUITE / "studies" / study).glob("*.pvl")))
     assert api.verify(module, endpoints=True, prover=prover).warnings == ()

@@ -111,14 +111,14 @@ def test_a_broken_rule_is_found_out(rule, monkeypatch):
         search()
 
 
-@pytest.mark.parametrize("count", [5, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [3, pytest.param(20, marks=pytest.mark.slow)])
 def test_what_verifies_never_fails_when_run(count, prover):
-    """The law. xDSL's passes must not change a verdict either."""
-    outcomes = Counter()
+    """The law, on `count` programs that run and as many that fail. No clean-up may alter it."""
+    outcomes, kinds = Counter(), Counter()
 
     def verdict(module):
         try:
-            api.verify(module, prover=prover, timeout=45)
+            api.verify(module, prover=prover, timeout=30)
         except api.ProofError:
             return "failed"
         except api.ToolError as error:
@@ -126,7 +126,7 @@ def test_what_verifies_never_fails_when_run(count, prover):
             return "unknown"
         return "verified"
 
-    @settings(max_examples=count)
+    @settings(max_examples=20 * count)
     @given(choreographies(reckless=True))
     def law(case):
         module = api.parse_text(case.text)
@@ -134,16 +134,20 @@ def test_what_verifies_never_fails_when_run(count, prover):
             expected = api.run(module, case.arguments, engine="reference")
         except api.RunError:
             expected = None
+        kind = "fails" if expected is None else "runs"
+        kinds[kind] += 1
+        if kinds[kind] > count:
+            return
         found = verdict(api.project(module, "cp", generate_permissions=True))
-        outcomes[found, "fails" if expected is None else "runs"] += 1
+        outcomes[found, kind] += 1
         if found == "verified":
             assert expected is not None and api.run(module, case.arguments, seed=1) == expected
-        if found != "unknown" and outcomes.total() % 2 == 0:
+        if found != "unknown" and kinds[kind] % 2 == 0:
             projected = api.project(cleaned(module), "cp", generate_permissions=True)
             assert verdict(cleaned(projected)) in (found, "unknown")
 
     law()
     print(outcomes)
     # The law says nothing unless programs of both kinds come up.
-    assert outcomes["verified", "runs"] >= count // 4, outcomes
-    assert outcomes["failed", "fails"] >= count // 10, outcomes
+    assert outcomes["verified", "runs"] >= count / 3, outcomes
+    assert outcomes["failed", "fails"] >= count / 3, outcomes

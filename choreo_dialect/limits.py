@@ -6,7 +6,7 @@ from contextlib import suppress
 MAX_FILE_BYTES = 4 * 1024 * 1024
 MAX_IR_FILE_BYTES = 64 * 1024 * 1024
 MAX_NESTING = 1_000
-"""Open brackets, and regions within regions. Each `else if` is one level."""
+"""Open brackets, types within types, and regions within regions. Each `else if` is one level."""
 MAX_CHAIN = 10_000
 """The depth of an expression's tree, such as the number of terms in one sum."""
 MAX_DIGITS = 4_000

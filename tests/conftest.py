@@ -1,8 +1,11 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from choreo_tools import api
 
+gc.set_threshold(50_000)  # As the commands do.
 settings.register_profile(
     "seeded",
     derandomize=True,

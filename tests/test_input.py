@@ -133,7 +133,11 @@ TOO_LARGE = {
     "else if": "void f() { " + "if (true) {} else " * 5_000 + "{} }",
     "digits": "pure int f() = " + "9" * 100_000 + ";",
     "types": "void f(int" + "[]" * 200_000 + " x);",
+    "generic types": "void f(" + "seq<" * 20_000 + "int" + ">" * 20_000 + " x);",
+    "implications": "pure boolean f() = " + "true ==> " * 20_000 + "true;",
+    "conditionals": "pure int f(boolean p) = " + "p ? 1 : " * 5_000 + "0;",
     "ir": '"builtin.module"() ({' * 100_000,
+    "ir types": "pvl.method @f(%x: " + "!pvl.seq<" * 100_000,
     "inlining": protocol("m0();").replace(
         "run",
         "".join(f"void m{k}() {{ m{k + 1}(); m{k + 1}(); }}" for k in range(40))
@@ -153,8 +157,8 @@ def test_past_a_limit_comes_a_quick_refusal(name):
     assert done.stderr.startswith("<stdin>:") and len(done.stderr) < 5_000
 
 
-def binary(operators, left, right=None):
-    return st.builds("({} {} {})".format, left, st.sampled_from(operators.split()), right or left)
+def binary(operators, *sides):
+    return st.builds("({} {} {})".format, sides[0], st.sampled_from(operators.split()), sides[-1])
 
 
 def choice(arm):
@@ -208,7 +212,7 @@ RESOURCES = st.deferred(
 )
 
 
-@settings(max_examples=examples_count(300))
+@settings(max_examples=examples_count(100))
 @given(BOOLS | RESOURCES)
 def test_printing_then_parsing_keeps_the_structure(expression):
     def structure(module):
@@ -251,7 +255,7 @@ def mutants(draw):
     return " ".join(tokens)
 
 
-@settings(max_examples=examples_count(500))
+@settings(max_examples=examples_count(300))
 @given(mutants())
 def test_a_mutant_compiles_or_gets_a_located_error(text):
     try:

@@ -1,4 +1,4 @@
-"""The entry point of `choreo-opt`. It acts before anything is imported."""
+"""The entry points of the commands. They act before anything is imported."""
 
 import gc
 from typing import NoReturn
@@ -13,3 +13,11 @@ def opt() -> NoReturn:
         main()
     finally:
         gc.freeze()
+
+
+def choreo() -> NoReturn:
+    # A run can make garbage without end, so this one does look for it, but seldom.
+    gc.set_threshold(50_000)
+    from choreo_tools.cli import main
+
+    main()

@@ -21,11 +21,14 @@ class _LocatingParser(Parser):
 
     def parse_operation(self) -> Operation:
         at = self.source.position(self.pos)
+        too_deep = f"this is nested more than {MAX_NESTING} levels deep"
         if self.depth > MAX_NESTING + 20:
-            raise error("limit", at, f"this is nested more than {MAX_NESTING} levels deep")
+            raise error("limit", at, too_deep)
         self.depth += 1
         try:
             op = super().parse_operation()
+        except RecursionError:
+            raise error("limit", at, too_deep) from None
         except (VerifyException, ValueError) as problem:
             raise error("invalid-ir", at, str(problem)) from None
         self.depth -= 1

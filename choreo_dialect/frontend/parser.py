@@ -21,6 +21,8 @@ from choreo_dialect.frontend.tokens import BAD, END, Token, bad_token, tokenize
 from choreo_dialect.frontend.unsupported import unsupported, unsupported_word
 from choreo_dialect.limits import MAX_CHAIN, MAX_ERRORS, MAX_NESTING
 
+_Trial = tuple[int, list[int]]
+"""A stack that the parser could have: how many of its states stay, and which are added."""
 _LOOKAHEAD = 4
 """Tokens to try before choosing a reading of one. `set < n;` needs all four."""
 _CLOSER = {"(": ")", "[": "]", "\\[": "]", "{": "}", "{:": ":}"}
@@ -90,10 +92,9 @@ class _Parser:
         while True:
             token = self.peek()
             if len(token.types) > 1:
-                stack = self.state.state_stack
-                token.type = max(token.types, key=lambda type: self.reach(stack, type, 0))
+                token.type = self.best_reading()[0]
             # Trying first keeps the stack as it was, which tells best what was expected.
-            if self.after(self.state.state_stack, token.type) is not None:
+            if self.after(token.type) is not None:
                 result = self.feed(token)
                 if token.type == END:
                     self.errors.raise_if_any()
@@ -130,9 +131,10 @@ class _Parser:
 
     # Trying tokens out
 
-    def after(self, stack: list[int], type: str) -> tuple[int, list[int]] | None:
-        """How many states stay and which are added if this terminal comes next, if it can."""
-        kept, added = len(stack), list[int]()
+    def after(self, type: str, trial: _Trial | None = None) -> _Trial | None:
+        """The stack once this terminal has come next, if it can."""
+        stack: list[int] = self.state.state_stack
+        kept, added = (trial[0], trial[1][:]) if trial else (len(stack), [])
         while True:
             step = self.table[added[-1] if added else stack[kept - 1]].get(type)
             if step is None:
@@ -147,20 +149,28 @@ class _Parser:
             if type == END and added[-1] == self.state.parse_conf.end_state:
                 return kept, added
 
-    def reach(self, stack: list[int], type: str, distance: int) -> int:
+    def reach(self, type: str, distance: int = 0, trial: _Trial | None = None) -> int:
         """How many tokens can be read if the one at `distance` is taken as `type`."""
-        change = self.after(stack, type)
-        if change is None:
+        trial = self.after(type, trial)
+        if trial is None:
             return distance
         if distance + 1 == _LOOKAHEAD or type == END:
             return _LOOKAHEAD
-        stack = stack[: change[0]] + change[1]
-        return max(self.reach(stack, t, distance + 1) for t in self.peek(distance + 1).types)
+        return self.best_reading(distance + 1, trial)[1]
+
+    def best_reading(self, distance: int = 0, trial: _Trial | None = None) -> tuple[str, int]:
+        """The type with the greatest reach for the token at `distance`, and that reach."""
+        first, *others = self.peek(distance).types
+        best = first, self.reach(first, distance, trial)
+        # A wrong reading can reduce the whole stack, so none is tried once one fits.
+        for type in others:
+            if best[1] < _LOOKAHEAD and (reach := self.reach(type, distance, trial)) > best[1]:
+                best = type, reach
+        return best
 
     def expected(self) -> set[str]:
-        stack = self.state.state_stack
-        candidates = [name for name in self.table[stack[-1]] if name.isupper()]
-        return {name for name in candidates if self.after(stack, name) is not None}
+        candidates = [name for name in self.table[self.state.state_stack[-1]] if name.isupper()]
+        return {name for name in candidates if self.after(name) is not None}
 
     # Errors
 
@@ -174,7 +184,7 @@ class _Parser:
         at = previous.at._replace(column=previous.at.column + len(previous.text))
         semicolon = Token(("SEMICOLON",), ";", at)
         self.ahead.insert(0, semicolon)
-        if self.reach(self.state.state_stack, "SEMICOLON", 0) < 2:
+        if self.reach("SEMICOLON") < 2:
             del self.ahead[0]
             return False
         self.errors.add("syntax", at, f"expected `;` after `{previous.text}`")

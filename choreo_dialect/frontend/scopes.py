@@ -14,6 +14,7 @@ from choreo_dialect.diagnostics import CompileError, Note, Where, error, note
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.unsupported import unsupported_word
 from choreo_dialect.ir.builder import Thunk
+from choreo_dialect.limits import MAX_NESTING
 from choreo_dialect.names import symbol_for
 
 _BUILTIN_TYPES: dict[str, pvl.DataType] = {
@@ -98,10 +99,12 @@ class Program:
     def members(self, type: Attribute) -> Namespace | None:
         return self._by_symbol[type.symbol] if isinstance(type, pvl.RefType) else None
 
-    def type(self, node: ast.Type) -> pvl.DataType:
+    def type(self, node: ast.Type, depth: int = 0) -> pvl.DataType:
         name = node.name.text
+        if depth > MAX_NESTING:
+            raise error("limit", node.at, f"this type is more than {MAX_NESTING} levels deep")
         if node.element is not None:
-            return _COLLECTIONS[name](self.type(node.element))
+            return _COLLECTIONS[name](self.type(node.element, depth + 1))
         if not node.builtin:
             if name not in self._types:
                 raise unknown("type", node.name, [*self.types, *_BUILTIN_TYPES])

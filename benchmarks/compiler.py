@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import ROOT, Command, Report, best, once
+from measure import ROOT, Command, Report, best, between, once
 
 
 def choreography(statements: int, endpoints: int) -> str:
@@ -38,19 +38,18 @@ def main(folder: Path) -> bool:
     empty.write_text("builtin.module {}\n")
     for name, passes in (("cp", "cp-project"), ("ep", "ep-project,ep-to-pvl")):
         ring = projecting(ROOT / "examples" / "ring_sum.pvl", name)
-        ours, theirs = best(ring, ["xdsl-opt", empty], repeats=9)
+        ours, theirs = best(ring, ["xdsl-opt", empty], repeats=15)
         report.at_most(2.0, f"{name}: ring sum / empty module", ours.seconds, theirs.seconds, "s")
 
         large = written(2_000, 400)
         once(["choreo-opt", large, "-p", passes, "-o", ir])
-        ours, theirs = best(projecting(large, name), ["xdsl-opt", ir])
+        ours, theirs = best(projecting(large, name), ["xdsl-opt", ir], repeats=2)
         title = f"{name}: 2,000 statements / reading and printing"
         report.at_most(1.0, title, ours.seconds, theirs.seconds, "s")
 
         sizes = {"statements": (10_000, 200), "endpoints": (1_000, 2_000), "both": (10_000, 2_000)}
-        commands = [projecting(written(*size), name) for size in [(1_000, 200), *sizes.values()]]
-        (base,), scaled = best(commands[0]), best(*commands[1:], repeats=1)
-        for what, cost in zip(sizes, scaled, strict=True):
+        for what, size in sizes.items():
+            cost, base = between(*(projecting(written(*s), name) for s in (size, (1_000, 200))))
             report.at_most(11, f"{name}: 10 x {what}, time", cost.seconds, base.seconds, "s")
             report.at_most(11, f"{name}: 10 x {what}, memory", cost.megabytes, base.megabytes, "MB")
     return report.missed

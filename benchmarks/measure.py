@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import statistics
 import subprocess
 import sys
 import sysconfig
@@ -36,6 +37,12 @@ def best(*commands: Command, repeats: int = 3) -> list[Cost]:
     """The quickest run of each. The commands take turns, so a slow spell hits them alike."""
     rounds = [[once(command) for command in commands] for _ in range(repeats)]
     return [min(costs) for costs in zip(*rounds, strict=True)]
+
+
+def between(long: Command, short: Command) -> tuple[Cost, Cost]:
+    """One long run, and the mean of the short runs around it. A long run meets slow spells too."""
+    first, second, cost, *rest = map(once, (short, short, long, short, short))
+    return cost, Cost(*map(statistics.mean, zip(first, second, *rest, strict=True)))
 
 
 class Report:

@@ -12,6 +12,7 @@ _T = TypeVar("_T")
 
 @dataclass_transform()
 def node(cls: type[_T]) -> type[_T]:
+    cls.__doc__ = cls.__doc__ or cls.__name__  # `dataclass` takes long to make one up.
     return dataclass(eq=False, repr=False)(cls)
 
 

@@ -26,8 +26,37 @@ _MAX_SHARED_SIZE = 4 * MAX_CHAIN
 def ensure_tree_form(module: ModuleOp, symbols: Symbols) -> None:
     form = _TreeForm(symbols)
     for op in module.ops:
-        if isinstance(op, pvl.ChoreoOp):
+        if isinstance(op, pvl.ChoreoOp) and not _is_postfix(op):
             form.regions(op)
+
+
+def _is_postfix(root: Operation) -> bool:
+    """
+    The usual case, which is quick to see: each block reads as code for a stack machine, and the
+    stack is empty after each root.
+    """
+    blocks = [block for region in root.regions for block in region.blocks]
+    while blocks:
+        stack: list[Operation] = []
+        op = blocks.pop().first_op
+        while op is not None:
+            for value in reversed(tuple(op.operands)):
+                if (operand := expression_of(value)) is None:
+                    # A call that yields into a variable may race with a read of it.
+                    if isinstance(op, pvl.CallOp) and isinstance(value.type, pvl.PlaceType):
+                        return False
+                elif not stack or stack.pop() is not operand:
+                    return False
+            if not is_root(op):
+                stack.append(op)
+            elif stack:
+                return False
+            for region in op.regions:
+                blocks += region.blocks
+            op = op.next_op
+        if stack:
+            return False
+    return True
 
 
 class _TreeForm:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 from xdsl.irdl import IRDLOperation, irdl_op_definition, traits_def, var_operand_def
-from xdsl.irdl.declarative_assembly_format import FormatProgram
 from xdsl.parser import Parser
 from xdsl.pattern_rewriter import RewritePattern
 from xdsl.printer import Printer
@@ -25,8 +24,11 @@ from xdsl.traits import (
 )
 from xdsl.utils.exceptions import VerifyException
 
-from choreo_dialect.pvl.syntax import Indices, Scope, Untyped, assembly
-from choreo_dialect.pvl.types import assignable, spell
+from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.pvl.types import Nominal, assignable, spell
+
+if TYPE_CHECKING:
+    from xdsl.irdl.declarative_assembly_format import FormatProgram
 
 # What evaluating an expression may do, as bits.
 FAILS = 1
@@ -72,10 +74,8 @@ class Simplifies(HasCanonicalizationPatternsTrait):
 _FORMATS: dict[type, str] = {}
 
 
-class ChoreoOp(IRDLOperation):
+class ChoreoOp(IRDLOperation, metaclass=Nominal):
     """An operation of `pvl`, `chor` or `ep`. Unless it is an expression, it has any effect."""
-
-    custom_directives = (Untyped, Indices, Scope)
 
     def __init_subclass__(cls) -> None:
         # xDSL would compile every format on import, though most runs read and print no IR.
@@ -87,8 +87,10 @@ class ChoreoOp(IRDLOperation):
     @classmethod
     @cache
     def _syntax(cls) -> FormatProgram:
+        from choreo_dialect.pvl.directives import compile_format
+
         text = next(_FORMATS[kind] for kind in cls.__mro__ if kind in _FORMATS)
-        return FormatProgram.from_str(text, cls.get_irdl_definition())
+        return compile_format(text, cls.get_irdl_definition())
 
     @classmethod
     def parse(cls, parser: Parser) -> Self:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Self
 
 from xdsl.dialects.builtin import IntAttr, ModuleOp, SymbolNameConstraint, SymbolRefAttr, UnitAttr
@@ -23,6 +24,16 @@ from choreo_dialect.pvl.specifications import FormulaOp
 from choreo_dialect.pvl.statements import ContractedOp
 from choreo_dialect.pvl.syntax import assembly, parse_arguments, print_arguments
 from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
+
+
+@cache
+def _reference(root: str, *nested: str) -> SymbolRefAttr:
+    return SymbolRefAttr(root, nested)
+
+
+@cache
+def _ref_type(symbol: str) -> RefType:
+    return RefType(_reference(symbol))
 
 
 class SymbolOp(ChoreoOp):
@@ -48,9 +59,7 @@ class SymbolOp(ChoreoOp):
 
     def reference(self) -> SymbolRefAttr:
         outer = self.container
-        if outer is None:
-            return SymbolRefAttr(self.sym_name)
-        return SymbolRefAttr(outer.sym_name, [self.sym_name])
+        return _reference(*[op.sym_name.data for op in (outer, self) if op is not None])
 
 
 class ContainerOp(SymbolOp):
@@ -71,7 +80,7 @@ class ClassOp(ContainerOp):
 
     @property
     def type(self) -> RefType:
-        return RefType(self.reference())
+        return _ref_type(self.sym_name.data)
 
     @property
     def fields(self) -> list[FieldOp]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABCMeta
 from typing import ClassVar
 
 from xdsl.dialects.builtin import SymbolRefAttr
@@ -11,7 +12,14 @@ from xdsl.irdl import irdl_attr_definition
 from choreo_dialect.names import name_of_symbol
 
 
-class ValueType(ParametrizedAttribute, TypeAttribute):
+class Nominal(ABCMeta):
+    """Makes `isinstance` several times quicker, by leaving out virtual subclasses."""
+
+    __instancecheck__ = type.__instancecheck__
+    __subclasscheck__ = type.__subclasscheck__
+
+
+class ValueType(ParametrizedAttribute, TypeAttribute, metaclass=Nominal):
     """The type of an expression."""
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from measure import Command, Report, best
 
 RINGS = Path(__file__).parent / "rings"
-MESSAGES = 1_000_000
 
 
 def choreo(size: int, engine: list[str], rounds: int) -> Command:
@@ -24,19 +23,19 @@ def ranks(size: int, rounds: int) -> Command:
     return ["mpiexec", "-n", size, sys.executable, RINGS / "ranks.py", rounds]
 
 
-def rates(size: int, *rings: Callable[[int], Command]) -> list[float]:
+def rates(size: int, messages: int, *rings: Callable[[int], Command]) -> list[float]:
     """Thousands of messages a second. The time of a run with no rounds is taken off."""
-    costs = best(*(ring(rounds) for ring in rings for rounds in (MESSAGES // size, 0)))
+    costs = best(*(ring(rounds) for ring in rings for rounds in (messages // size, 0)))
     pairs = zip(costs[::2], costs[1::2], strict=True)
-    return [MESSAGES / (full.seconds - idle.seconds) / 1_000 for full, idle in pairs]
+    return [messages / (full.seconds - idle.seconds) / 1_000 for full, idle in pairs]
 
 
 def main() -> bool:
     report, mpi = Report(), ["--engine", "mpi", "--ranks", "2"]
-    for size in (8, 1_000):
-        ours, theirs = rates(size, partial(choreo, size, []), partial(threads, size))
+    for size, messages in ((8, 2_000_000), (1_000, 10_000_000)):
+        ours, theirs = rates(size, messages, partial(choreo, size, []), partial(threads, size))
         report.at_least(1.0, f"local / threads, N = {size}", ours, theirs, "k/s")
-    ours, theirs = rates(2, partial(choreo, 2, mpi), partial(ranks, 2))
+    ours, theirs = rates(2, 2_000_000, partial(choreo, 2, mpi), partial(ranks, 2))
     report.at_least(0.7, "mpi / mpi4py, one node on each of 2 ranks", ours, theirs, "k/s")
     for name, engine in (("local", []), ("mpi", mpi)):
         long, short = best(choreo(8, engine, 200_000), choreo(8, engine, 2_000), repeats=1)

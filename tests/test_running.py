@@ -211,6 +211,12 @@ def test_long_streams_and_large_messages_cross_ranks():
     assert run(body, "mpi", ranks=2)["b"]["s"] == list(range(999, -1, -1))
 
 
+def test_integers_of_any_size_cross_ranks():
+    numbers = [0, -1, -2, 2**63 - 1, 2**63, -(2**63), -(2**63) - 1, 10**3000]
+    body = "".join(f"communicate a: {n} -> b.x; b.s := b.s + [b.x];" for n in numbers)
+    assert run(body, "mpi", ranks=2)["b"]["s"] == numbers
+
+
 def test_ten_thousand_endpoints():
     body = "communicate F[i := 0 .. N]: F[i].x -> F[(i + 1) % N].y;"
     assert [f["y"] for f in run(body, "local", 10_000)["F"]] == [9_999, *range(9_999)]

@@ -1,10 +1,11 @@
-"""Moves small tuples between ranks, and finds out when all ranks have run out of work."""
+"""Moves packets, each a number and a message, between ranks, and finds out when all are idle."""
 
 import marshal
 import os
 import time
 from array import array
 from collections.abc import Callable
+from struct import Struct
 from typing import Any
 
 from mpi4py import MPI
@@ -13,6 +14,9 @@ _SMALL = 1_024
 """Up to this size MPI libraries buffer a message, so sending it does not wait."""
 _PACKETS, _BODIES = 0, 1
 _SPINS = 200
+_WORDS = Struct("<qq")
+"""A packet whose message is a small integer. With a negative number, it heads another kind."""
+_INLINE, _APART = _WORDS.pack(-1, 0), _WORDS.pack(-2, 0)
 
 
 class Transport:
@@ -20,7 +24,11 @@ class Transport:
         self.communicator = communicator
         self.deliver = deliver
         self.sent = self.received = 0
-        self._send = communicator.Send
+        # MPI's persistent requests halve the cost of a message, but have a fixed size.
+        self._words = bytearray(_WORDS.size)
+        self._outboxes = [
+            communicator.Send_init(self._words, rank, _PACKETS) for rank in range(communicator.size)
+        ]
         # One for each rank, because receiving from any source takes twice as long.
         self._buffers = [bytearray(_SMALL) for _ in range(communicator.size)]
         self._inboxes = [
@@ -37,14 +45,19 @@ class Transport:
         nearby = communicator.Split_type(MPI.COMM_TYPE_SHARED).size
         self._spins = range(_SPINS if nearby <= (cores or 1) else 1)
 
-    def send(self, rank: int, packet: tuple[Any, ...]) -> None:
-        data = marshal.dumps(packet)
-        if len(data) > _SMALL:
+    def send(self, rank: int, number: int, message: Any) -> None:
+        self.sent += 1
+        if type(message) is int and message.bit_length() < 64:
+            _WORDS.pack_into(self._words, 0, number, message)
+            outbox = self._outboxes[rank]
+            outbox.Start()
+            outbox.Wait()
+        elif len(data := _INLINE + marshal.dumps((number, message))) <= _SMALL:
+            self.communicator.Send(data, rank, _PACKETS)
+        else:
             self._large = [request for request in self._large if not request.Test()]
             self._large.append(self.communicator.isend(data, rank, _BODIES))
-            data = marshal.dumps(None)
-        self._send(data, rank, _PACKETS)
-        self.sent += 1
+            self.communicator.Send(_APART, rank, _PACKETS)
 
     def poll(self) -> bool:
         """Deliver one packet, if one has come."""
@@ -60,11 +73,19 @@ class Transport:
         for _ in self._spins:
             # Also true if `poll` has just found it complete.
             if inbox.Test():
-                packet = marshal.loads(self._buffers[rank])
+                packet = _WORDS.unpack_from(self._buffers[rank])
+                if packet[0] < 0:
+                    packet = self._unmarshal(rank)
                 inbox.Start()
                 self.received += 1
-                return packet or marshal.loads(self.communicator.recv(None, rank, _BODIES))
+                return packet
         return None
+
+    def _unmarshal(self, rank: int) -> Any:
+        data = self._buffers[rank]
+        if data.startswith(_APART):
+            data = self.communicator.recv(None, rank, _BODIES)
+        return marshal.loads(memoryview(data)[_WORDS.size :])
 
     def wait(self) -> bool:
         """Deliver a packet. `False` if none will ever come, because every rank is waiting."""
@@ -95,4 +116,5 @@ class Transport:
         for inbox in self._inboxes:
             inbox.Cancel()
             inbox.Wait()
-            inbox.Free()
+        for request in (*self._inboxes, *self._outboxes):
+            request.Free()

@@ -38,7 +38,7 @@ class _RemoteChannel(Channel[Any]):
 
     def _post(self, message: Any) -> None:
         self.room -= 1
-        self.transport.send(self.peer, (self.name, message))
+        self.transport.send(self.peer, self.name, message)
 
     @coroutine
     def send(self, message: Any) -> Generator[None, None, None]:
@@ -63,7 +63,7 @@ class _RemoteChannel(Channel[Any]):
         self.until_receipt -= 1
         if not self.until_receipt:
             self.until_receipt = _BATCH
-            self.transport.send(self.peer, (self.name, None))
+            self.transport.send(self.peer, self.name, None)
         return queue.popleft()
 
 

@@ -53,17 +53,23 @@ class Program(Statements):
         makers = [o if isinstance(o, Operation) else o.parent_op() for o in owners]
         return all(op is not None and self.loop not in (op, *ancestors(op)) for op in makers)
 
-    def remember(self, op: Operation, name: str, text: str) -> str:
-        """Evaluate `text` in the first round that needs it. Before the loop, it could fail."""
-        self.remembered.append(name := self.locals.fresh(name))
-        with self.suite(op, f"if {name} is None"):
-            self.line(op, f"{name} = {text}")
-        return name
+    def remember(self, op: Operation, name: str, text: str, **attributes: str) -> list[str]:
+        """
+        Variables for `text` and for some of its attributes. They are set in the first round that
+        needs them: before the loop, that could fail.
+        """
+        names = [self.locals.fresh(wanted) for wanted in (name, *attributes)]
+        self.remembered.append(first := names[0])
+        with self.suite(op, f"if {first} is None"):
+            self.line(op, f"{first} = {text}")
+            for variable, attribute in zip(names[1:], attributes.values(), strict=True):
+                self.line(op, f"{variable} = {first}.{attribute}")
+        return names
 
     def condition(self, op: pvl.IfOp) -> str:
         text = self.text(op.condition)
         if self.is_fixed(op.condition) and len(list(tree(op.condition))) > _SMALL:
-            return self.remember(op, "applies", text)
+            return self.remember(op, "applies", text)[0]
         return text
 
     def channel(self, op: ep.TransferOp) -> str:
@@ -74,9 +80,9 @@ class Program(Statements):
         if not self.is_fixed(*op.key):
             self.line(op, f"await {channel}.send({message})")
             return
-        outbox = self.remember(op, "outbox", channel)
-        with self.suite(op, f"if len({outbox}.unread) < {outbox}.room"):
-            self.line(op, f"{outbox}.post({message})")
+        outbox, queued, post = self.remember(op, "outbox", channel, queued="unread", post="post")
+        with self.suite(op, f"if len({queued}) < {outbox}.room"):
+            self.line(op, f"{post}({message})")
         with self.suite(op, "else"):
             self.line(op, f"await {outbox}.send({message})")
 
@@ -85,9 +91,8 @@ class Program(Statements):
         if not self.is_fixed(*op.key):
             self.line(op, f"{place} = await {self.channel(op)}.receive()")
             return
-        inbox = self.remember(op, "inbox", self.channel(op))
-        at_once = f"{inbox}.unread.popleft() if {inbox}.unread"
-        self.line(op, f"{place} = {at_once} else await {inbox}.receive()")
+        inbox, unread = self.remember(op, "inbox", self.channel(op), unread="unread")
+        self.line(op, f"{place} = {unread}.popleft() if {unread} else await {inbox}.receive()")
 
     def scatter(self, op: ep.ScatterOp) -> None:
         message = self.function_of(

@@ -79,6 +79,7 @@ class Wrapper:
     """Stands in for a channel, and must see every message: it offers no short cut."""
 
     unread = ()
+    post = None
     room = 0
 
 

@@ -211,6 +211,15 @@ def test_long_streams_and_large_messages_cross_ranks():
     assert run(body, "mpi", ranks=2)["b"]["s"] == list(range(999, -1, -1))
 
 
+@pytest.mark.parametrize(("engine", "seed"), [("local", None), ("local", 1), ("mpi", None)])
+@pytest.mark.parametrize("traced", [False, True])
+def test_every_kind_of_channel_works_in_a_loop(engine, seed, traced, tmp_path):
+    body = """while (a.y < 3 && b.y < 3) {
+      communicate a.fresh() -> b.box; b.x := b.x + b.box.n; a.y := a.y + 1; b.y := b.y + 1; }"""
+    trace = tmp_path / "t.mmd" if traced else None
+    assert run(body, engine, seed=seed, trace=trace)["b"]["x"] == 2 + 3 * 1
+
+
 def test_integers_of_any_size_cross_ranks():
     numbers = [0, -1, -2, 2**63 - 1, 2**63, -(2**63), -(2**63) - 1, 10**3000]
     body = "".join(f"communicate a: {n} -> b.x; b.s := b.s + [b.x];" for n in numbers)

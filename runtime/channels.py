@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cached_property
+from operator import length_hint
 from types import coroutine
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from choreo_runtime.errors import Fault, Where, two_senders
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Address = tuple["Sort", int]
 CAPACITY = 1_024
-"""A sender waits once this many of its messages are unread, so memory stays bounded."""
+"""`send` waits while this many messages are queued, and no batch is larger."""
 
 
 def title(address: Address) -> str:
@@ -33,18 +33,27 @@ class Route(NamedTuple):
     where: Where | None
 
 
+class Tail(Protocol):
+    def append(self, message: Any, /) -> None: ...
+
+
 class Channel(Generic[T]):
     """
-    A buffered FIFO channel. `send` and `receive` always work. To save their cost, a loop may call
-    `post` while `len(unread) < room`, and take from `unread` while that holds a message.
+    A buffered FIFO channel. `send` and `receive` always work. A loop saves their cost in most
+    rounds: it appends to `tail` while there is one, and takes from `batch` while that lasts.
+
+    Appending neither wakes the receiver nor waits for room. So the end of any batch, and any
+    pause, takes all tails away, and the next message goes through `send`. Each round of a loop
+    receives or counts towards a pause, which bounds how far a queue can overrun `CAPACITY`.
     """
 
     def __init__(self, world: World, route: Route) -> None:
         self.world = world
         self.route = route
-        self.unread = self.queue = deque[T]()
-        self.post: Callable[[T], None] = self.queue.append
-        self.room = CAPACITY
+        self.queue: list[T] = []
+        self.tail: Tail | None = None
+        self.batch: Iterator[T] = iter(())
+        """The oldest messages, which have left the queue."""
         self.waiting_receiver: Task | None = None
         self.waiting_sender: Task | None = None
 
@@ -52,35 +61,53 @@ class Channel(Generic[T]):
     def send(self, message: T) -> Generator[None, None, None]:
         while len(self.queue) >= CAPACITY:
             self.waiting_sender = self.world.current
-            self.world.full[self] = None
             yield
         self.queue.append(message)
         if self.waiting_receiver is not None:
             self.world.ready.append(self.waiting_receiver)
-            self.waiting_receiver, self.room = None, CAPACITY
+            self.waiting_receiver = None
+        if self.tail is None:
+            self.tail = self.queue
+            self.world.tailed.append(self)
 
     @coroutine
     def receive(self) -> Generator[None, None, T]:
-        if self.waiting_sender is not None:
-            self.wake_sender()
-        while not self.queue:
-            self.waiting_receiver, self.room = self.world.current, 0
-            yield
-        return self.queue.popleft()
+        world, queue = self.world, self.queue
+        while True:
+            for message in self.batch:
+                return message
+            world.take_tails()
+            if not queue:
+                self.waiting_receiver = world.current
+                yield
+            self.batch = iter(queue[:CAPACITY])
+            del queue[:CAPACITY]
+            if self.waiting_sender is not None:
+                world.ready.append(self.waiting_sender)
+                self.waiting_sender = None
+            if next(world.pause_due):
+                world.requeue()
+                yield
 
-    def wake_sender(self) -> None:
-        assert self.waiting_sender is not None
-        self.world.ready.append(self.waiting_sender)
-        self.waiting_sender = None
-        del self.world.full[self]
+    @property
+    def has_unread(self) -> bool:
+        return bool(self.queue or length_hint(self.batch))
 
 
 class Wrapper:
     """Stands in for a channel, and must see every message: it offers no short cut."""
 
-    unread = ()
-    post = None
-    room = 0
+    tail = None
+    batch = ()
+
+
+class _NoChannel(Wrapper):
+    def __bool__(self) -> bool:
+        return False
+
+
+NO_CHANNEL = cast(Channel[Any], _NoChannel())
+"""What a loop holds until the first round that needs the channel. Looking it up may fail."""
 
 
 class ChannelTable(dict[int, Channel[T]]):

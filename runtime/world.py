@@ -5,10 +5,11 @@ from __future__ import annotations
 import random
 from collections import deque
 from collections.abc import Callable, Coroutine, Generator, Sequence
+from itertools import cycle
 from types import coroutine
 from typing import Any, NamedTuple
 
-from choreo_runtime.channels import CAPACITY, Address, Channel, ChannelTable, Route, Wrapper, title
+from choreo_runtime.channels import Address, Channel, ChannelTable, Route, Wrapper, title
 from choreo_runtime.errors import Fault, Where, no_such_member
 from choreo_runtime.program import Program, Protocol
 from choreo_runtime.tracing import Trace, TracedChannel
@@ -79,12 +80,14 @@ class World:
         self.tables: list[ChannelTable[Any]] = []
         self.tasks: list[Task] = []
         self.ready = deque[Task]()
-        self.full: dict[Channel[Any], None] = {}
-        """The channels whose sender has had to wait, in the order in which that happened."""
+        self.tailed: list[Channel[Any]] = []
+        """The channels whose sender may append to the queue."""
+        rounds = _ROUNDS_BETWEEN_PAUSES if seed is None else 1
+        self.pause_due = cycle([False] * (rounds - 1) + [True])
+        """Asked for each batch of messages, and in each round of a loop that receives none."""
         self.current: Task | None = None
         self.building: Address | None = None
         self._titles: dict[int, str] = {}
-        self._rounds = 0
 
     # What generated code calls to set up
 
@@ -131,12 +134,10 @@ class World:
 
     @coroutine
     def pause(self) -> Generator[None, None, None]:
-        """Lets others run now and then, in a loop that never waits for a message."""
-        self._rounds += 1
-        if self._rounds % _ROUNDS_BETWEEN_PAUSES == 0 or self.random is not None:
-            assert self.current is not None
-            self.ready.append(self.current)
-            yield
+        """Lets the others run."""
+        self.take_tails()
+        self.requeue()
+        yield
 
     # What another engine overrides
 
@@ -156,7 +157,7 @@ class World:
     def schedule(self) -> None:
         """Run until nobody can go on."""
         ready, shuffle = self.ready, self.random
-        while ready or self.wake_senders():
+        while ready:
             if shuffle is not None:
                 ready.rotate(shuffle.randrange(len(ready)))
             self.current = task = ready.popleft()
@@ -167,12 +168,13 @@ class World:
 
     # Running
 
-    def wake_senders(self) -> bool:
-        """A receiver that takes from `unread` does not tell the sender that there is room."""
-        for channel in list(self.full):
-            if len(channel.queue) < CAPACITY:
-                channel.wake_sender()
-        return bool(self.ready)
+    def requeue(self) -> None:
+        assert self.current is not None
+        self.ready.append(self.current)
+
+    def take_tails(self) -> None:
+        while self.tailed:
+            self.tailed.pop().tail = None
 
     def open(self, table: ChannelTable[Any], route: Route) -> Any:
         channel: Any = self.connect(table, route)
@@ -196,10 +198,10 @@ class World:
 
     def stalls(self) -> list[Stall]:
         return [
-            Stall(route[:2], route.where, title(route.sender), title(route.receiver), bool(c.queue))
+            Stall(route[:2], route.where, title(route.sender), title(route.receiver), c.has_unread)
             for table in self.tables
             for c in table.plain
-            if c.queue or c.waiting_receiver is not None
+            if c.has_unread or c.waiting_receiver is not None
             for route in [c.route]
         ]
 

@@ -58,8 +58,9 @@ class Group:
 
 
 class Writer:
-    def __init__(self, draw, reckless):
+    def __init__(self, draw, reckless, rounds):
         self.draw = draw
+        self.rounds = rounds
         self.reckless = reckless
         self.values = {"N": self.int(0, LARGEST), "M": self.int(0, LARGEST), "K": self.int(-2, 3)}
         self.methods = []
@@ -228,7 +229,7 @@ class Writer:
         groups, counter = self.taking_part(present), f"g{depth}"
         start = self.for_all(groups, f"endpoint {{0}}: {{1}}.{counter} := 0;")
         step = self.for_all(groups, f"endpoint {{0}}: {{1}}.{counter} := {{1}}.{counter} + 1;")
-        bound = self.pick("2", "K", "1")
+        bound = self.rounds or self.pick("2", "K", "1")
         guards = self.for_all(groups, f"(\\endpoint {{0}}; {{1}}.{counter} < {bound})")
         invariants = []
         if leader := self.one(groups):
@@ -281,7 +282,7 @@ class Writer:
             else f"{g.sort}.xs.length == 5"
             for g in present
         ]
-        body = self.block(present, 0)
+        body = f"{{\n{self.loop(present, 0)}\n}}" if self.rounds else self.block(present, 0)
         code = "".join([body, *self.methods])
         known = " && ".join([fixed, *(lengths if ".xs" in code else [])])
         lines = [prelude(code), f"requires {fixed};", "choreography Random(int N, int M, int K) {"]
@@ -290,5 +291,6 @@ class Writer:
 
 
 @st.composite
-def choreographies(draw, reckless=False):
-    return Writer(draw, reckless).program()
+def choreographies(draw, reckless=False, rounds=None):
+    """With `rounds`, the whole of `run` is a loop, and every loop goes round that often."""
+    return Writer(draw, reckless, rounds).program()

@@ -29,6 +29,7 @@ def agrees(case, seed):
     module = api.parse_text(case.text)
     expected = api.run(module, case.arguments, engine="reference")
     assert api.run(module, case.arguments, seed=seed) == expected
+    assert api.run(module, case.arguments) == expected
 
 
 @settings(max_examples=examples_count(100))

@@ -22,6 +22,7 @@ class C {
   Box fresh() { Box made = new Box(); made.n = x; return made; }
 }
 """
+TRUE_FOR_F0 = "(\\endpoint F[i := 0 .. N]; F[i].x == 0)"
 
 
 def program(body, extra=""):
@@ -97,11 +98,34 @@ def test_a_fault_is_reported_at_its_line(engine, body, code):
         ),
         ("while (a.x == 1 && b.x == 1) { communicate a.x -> b.y; }", "is never received"),
         ("b.x := 1 / b.y; while (a.x == 1) {}", "division by zero"),
+        (
+            "F[0].x := 1 / 0; while (a.x == 1 && b.x == 2) { communicate a.x -> b.y; }",
+            "division by zero",
+        ),
+        (
+            f"F[2].x := 1 / 0; while ({TRUE_FOR_F0}) {{ communicate F[0].x -> F[N - 3].y; }}",
+            "division by zero",
+        ),
+        (
+            f"F[2].x := 1 / 0; while ({TRUE_FOR_F0}) {{ communicate F[1].x -> F[N - 1].y; }}",
+            "division by zero",
+        ),
+        (
+            "while (a.y < 3 && b.y < 2) { communicate a.y -> b.x; "
+            "a.y := a.y + 1; b.y := b.y + 1; }",
+            "from `a` to `b` is never received",
+        ),
     ],
 )
 def test_a_run_never_hangs(engine, body, message):
     found = failure(body, engine)
     assert message in found.message and found.position.line == marked_line(program(body))
+
+
+def test_a_stream_from_another_rank_cannot_flood_an_endpoint_that_has_stopped():
+    relay = "communicate b.x -> F[0].y; communicate F[0].y -> a.y;"
+    body = f"while (a.x == 0 && b.x == 2 && {TRUE_FOR_F0}) {{ {relay} }}"
+    assert "from `F[0]` to `a` is never received" in str(failure(body, "mpi", ranks=2))
 
 
 def test_endless_recursion_is_reported():

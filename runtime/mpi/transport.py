@@ -24,7 +24,7 @@ class Transport:
         self.communicator = communicator
         self.deliver = deliver
         self.sent = self.received = 0
-        # MPI's persistent requests halve the cost of a message, but have a fixed size.
+        # MPI's persistent requests make a message cheaper, but have a fixed size.
         self._words = bytearray(_WORDS.size)
         self._outboxes = [
             communicator.Send_init(self._words, rank, _PACKETS) for rank in range(communicator.size)

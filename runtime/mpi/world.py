@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Generator, Sequence
 from functools import partial
 from types import coroutine
@@ -19,7 +18,7 @@ from choreo_runtime.values import to_json
 from choreo_runtime.world import Sort, State, World
 
 _STEPS_BETWEEN_POLLS = range(512)
-_BATCH = CAPACITY // 2
+_PER_RECEIPT = CAPACITY // 2
 """A receiver says each time that it has read this many messages."""
 
 
@@ -32,12 +31,15 @@ class _RemoteChannel(Channel[Any]):
         self.ready = world.ready
         self.peer = peer
         self.name = route.key * len(world.tables) + route.site
-        # `room` counts down with each message, and goes up with each receipt.
-        self.unread, self.post = deque[Any](), self._post
-        self.until_receipt = _BATCH
+        self.room = CAPACITY
+        """Goes down with each message, and up with each receipt. There is a tail while it lasts."""
+        self.tail = self
+        self.until_receipt = _PER_RECEIPT
 
-    def _post(self, message: Any) -> None:
+    def append(self, message: Any) -> None:
         self.room -= 1
+        if not self.room:
+            self.tail = None
         self.transport.send(self.peer, self.name, message)
 
     @coroutine
@@ -45,7 +47,7 @@ class _RemoteChannel(Channel[Any]):
         while not self.room:
             self.waiting_sender = self.world.current
             yield
-        self._post(message)
+        self.append(message)
 
     @coroutine
     def receive(self) -> Generator[None, None, Any]:
@@ -62,9 +64,10 @@ class _RemoteChannel(Channel[Any]):
                 self.transport.deliver(packet)
         self.until_receipt -= 1
         if not self.until_receipt:
-            self.until_receipt = _BATCH
+            self.until_receipt = _PER_RECEIPT
+            self.world.take_tails()
             self.transport.send(self.peer, self.name, None)
-        return queue.popleft()
+        return queue.pop(0)
 
 
 class _CopyingChannel(Wrapper):
@@ -131,7 +134,7 @@ class MpiWorld(World):
             self.tables[site].__missing__(key)
             channel = self._remote[name]
         if message is None:
-            channel.room += _BATCH
+            channel.room, channel.tail = channel.room + _PER_RECEIPT, channel
             woken, channel.waiting_sender = channel.waiting_sender, None
         else:
             channel.queue.append(message)
@@ -141,7 +144,7 @@ class MpiWorld(World):
 
     def schedule(self) -> None:
         ready, transport = self.ready, self.transport
-        while ready or self.wake_senders() or transport.wait():
+        while ready or transport.wait():
             for _ in _STEPS_BETWEEN_POLLS:
                 if not ready:
                     break

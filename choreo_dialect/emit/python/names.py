@@ -11,7 +11,7 @@ from choreo_dialect.names import NameSupply, identifier
 
 _USED = """
 rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod globals
-NotImplemented annotations
+NotImplemented annotations next
 """
 _RESERVED = [*keyword.kwlist, *_USED.split()]
 

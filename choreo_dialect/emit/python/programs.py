@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from xdsl.ir import Operation, SSAValue
+from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import ep, pvl
-from choreo_dialect.emit.python.expressions import SUM
+from choreo_dialect.emit.python.expressions import NOT, SUM
 from choreo_dialect.emit.python.names import PythonNames
 from choreo_dialect.emit.python.statements import Statements
 from choreo_dialect.ir.trees import ancestors, effects_of, free_binders, tree, walk
@@ -20,7 +20,9 @@ class Program(Statements):
         super().__init__(names, declaration)
         self.loop: pvl.WhileOp | None = None
         """The outermost loop around what is being written."""
-        self.remembered: list[str] = []
+        self.unset: dict[str, list[str]] = {}
+        """That loop's variables, by what they hold until a round sets them."""
+        self.pacers = set[Operation]()
 
     def statement_rules(self) -> list[tuple[Any, Callable[[Any], object]]]:
         return [
@@ -35,15 +37,50 @@ class Program(Statements):
 
     def while_(self, op: pvl.WhileOp) -> None:
         start, self.loop = len(self.lines), self.loop or op
-        with self.suite(op, f"while {self.text(op.condition)}"):
+        has_messages = any(isinstance(inner, ep.TransferOp) for inner in walk(op))
+        with self.suite(op, f"while {True if has_messages else self.text(op.condition)}"):
+            if has_messages:
+                # Python 3.11 is slow to compare if a long jump follows, as it would in the header.
+                with self.suite(op, f"if not {self.text(op.condition, NOT)}"):
+                    self.line(op, "break")
+            pacer = self.pacer(op.body.block)
+            self.pacers.update([pacer] if pacer else [])
             self.block(op.body.block)
-            if not any(isinstance(inner, ep.ChannelUseOp) for inner in walk(op)):
-                self.line(op, "await world.pause()")
+            if pacer is None:
+                self.pause(op, "if")
         if self.loop is op:
-            if self.remembered:
-                self.line(op, " = ".join([*self.remembered, "None"]))
+            for value, names in self.unset.items():
+                self.line(op, " = ".join([*names, value]))
                 self.lines.insert(start, self.lines.pop())
-            self.loop, self.remembered = None, []
+            self.loop, self.unset = None, {}
+
+    def pacer(self, block: Block) -> Operation | None:
+        """
+        A round must receive or count towards a pause, or else it could keep the other endpoints
+        from running and fill a channel without end. This is a `receive` that spares us the
+        counting, or else an `if` around one, which leaves the counting to its empty `else`.
+        """
+        guarded = (
+            op
+            for op in self.ghosts.executed(block)
+            if isinstance(op, pvl.IfOp)
+            and not self.ghosts.executed(op.otherwise.block)
+            and self.batched_receive(op.then.block)
+        )
+        return self.batched_receive(block) or next(guarded, None)
+
+    def batched_receive(self, block: Block) -> ep.ReceiveOp | None:
+        receives = (op for op in self.ghosts.executed(block) if isinstance(op, ep.ReceiveOp))
+        return next((op for op in receives if self.is_fixed(*op.key)), None)
+
+    def if_(self, op: pvl.IfOp) -> None:
+        super().if_(op)
+        if op in self.pacers:
+            self.pause(op, "elif")
+
+    def pause(self, op: Operation, keyword: str) -> None:
+        with self.suite(op, f"{keyword} next(world.pause_due)"):
+            self.line(op, "await world.pause()")
 
     def is_fixed(self, *values: SSAValue) -> bool:
         """Whether we are in a loop, and these values are the same in each round."""
@@ -53,23 +90,16 @@ class Program(Statements):
         makers = [o if isinstance(o, Operation) else o.parent_op() for o in owners]
         return all(op is not None and self.loop not in (op, *ancestors(op)) for op in makers)
 
-    def remember(self, op: Operation, name: str, text: str, **attributes: str) -> list[str]:
-        """
-        Variables for `text` and for some of its attributes. They are set in the first round that
-        needs them: before the loop, that could fail.
-        """
-        names = [self.locals.fresh(wanted) for wanted in (name, *attributes)]
-        self.remembered.append(first := names[0])
-        with self.suite(op, f"if {first} is None"):
-            self.line(op, f"{first} = {text}")
-            for variable, attribute in zip(names[1:], attributes.values(), strict=True):
-                self.line(op, f"{variable} = {first}.{attribute}")
-        return names
+    def remembered(self, name: str, unset: str = "None") -> str:
+        """A variable that the first round to need it sets: before the loop, that could fail."""
+        self.unset.setdefault(unset, []).append(name := self.locals.fresh(name))
+        return name
 
     def condition(self, op: pvl.IfOp) -> str:
         text = self.text(op.condition)
         if self.is_fixed(op.condition) and len(list(tree(op.condition))) > _SMALL:
-            return self.remember(op, "applies", text)[0]
+            name = self.remembered("applies")
+            return f"{name} or {name} is None and ({name} := {text})"
         return text
 
     def channel(self, op: ep.TransferOp) -> str:
@@ -80,19 +110,24 @@ class Program(Statements):
         if not self.is_fixed(*op.key):
             self.line(op, f"await {channel}.send({message})")
             return
-        outbox, queued, post = self.remember(op, "outbox", channel, queued="unread", post="post")
-        with self.suite(op, f"if len({queued}) < {outbox}.room"):
-            self.line(op, f"{post}({message})")
+        outbox = self.remembered("outbox", "rt.NO_CHANNEL")
+        with self.suite(op, f"if {outbox}.tail is not None"):
+            self.line(op, f"{outbox}.tail.append({message})")
         with self.suite(op, "else"):
+            self.line(op, f"{outbox} = {outbox} or {channel}")
             self.line(op, f"await {outbox}.send({message})")
 
     def receive(self, op: ep.ReceiveOp) -> None:
-        place = self.real(op, pvl.yielded(op.destination))
+        channel, place = self.channel(op), self.real(op, pvl.yielded(op.destination))
         if not self.is_fixed(*op.key):
-            self.line(op, f"{place} = await {self.channel(op)}.receive()")
+            self.line(op, f"{place} = await {channel}.receive()")
             return
-        inbox, unread = self.remember(op, "inbox", self.channel(op), unread="unread")
-        self.line(op, f"{place} = {unread}.popleft() if {unread} else await {inbox}.receive()")
+        inbox = self.remembered("inbox", "rt.NO_CHANNEL")
+        self.line(op, f"for {place} in {inbox}.batch:  # The next message, if one is at hand.")
+        self.line(op, "    break")
+        with self.suite(op, "else"):
+            self.line(op, f"{inbox} = {inbox} or {channel}")
+            self.line(op, f"{place} = await {inbox}.receive()")
 
     def scatter(self, op: ep.ScatterOp) -> None:
         message = self.function_of(
@@ -118,7 +153,8 @@ class Program(Statements):
 
     def in_bounds(self, op: ep.InBoundsOp) -> None:
         if self.is_fixed(*op.indices):
-            self.remember(op, "checked", bounds_check(self, op))
+            with self.suite(op, f"if not {(checked := self.remembered('checked'))}"):
+                self.line(op, f"{checked} = {bounds_check(self, op)}")
         else:
             self.line(op, bounds_check(self, op))
 

@@ -13,6 +13,7 @@ from xdsl.ir import Operation
 from xdsl.utils.exceptions import DiagnosticException
 
 from choreo_dialect.codes import Code
+from choreo_dialect.limits import MAX_NESTING
 
 _SOURCES: dict[str, list[str]] = {}
 _TOKEN = re.compile(r"`[^`]*`|[\\%]?\w+")
@@ -167,6 +168,10 @@ def error(
 ) -> CompileError:
     """An exception with a single located error."""
     return CompileError([Diagnostic(code, message, position_of(where), notes, help)])
+
+
+def too_deep(where: Where, what: str = "this") -> CompileError:
+    return error("limit", where, f"{what} is nested more than {MAX_NESTING} levels deep")
 
 
 class Errors:

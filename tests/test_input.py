@@ -138,6 +138,12 @@ TOO_LARGE = {
     "conditionals": "pure int f(boolean p) = " + "p ? 1 : " * 5_000 + "0;",
     "ir": '"builtin.module"() ({' * 100_000,
     "ir types": "pvl.method @f(%x: " + "!pvl.seq<" * 100_000,
+    "closed ir types": "pvl.method @f(%x: "
+    + "!pvl.seq<" * 2_000
+    + "!pvl.int"
+    + ">" * 2_000
+    + ") {}",
+    "dimensions": "void f() { assert new int" + "[1]" * 2_000 + " != null; }",
     "inlining": protocol("m0();").replace(
         "run",
         "".join(f"void m{k}() {{ m{k + 1}(); m{k + 1}(); }}" for k in range(40))
@@ -212,7 +218,7 @@ RESOURCES = st.deferred(
 )
 
 
-@settings(max_examples=examples_count(100))
+@settings(max_examples=examples_count(300))
 @given(BOOLS | RESOURCES)
 def test_printing_then_parsing_keeps_the_structure(expression):
     def structure(module):
@@ -255,7 +261,7 @@ def mutants(draw):
     return " ".join(tokens)
 
 
-@settings(max_examples=examples_count(300))
+@settings(max_examples=examples_count(500))
 @given(mutants())
 def test_a_mutant_compiles_or_gets_a_located_error(text):
     try:

@@ -9,10 +9,13 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
-from choreo_dialect.diagnostics import Errors, error, note
+from choreo_dialect.diagnostics import Errors, error, note, too_deep
 from choreo_dialect.ir.symbols import Invocation, Symbols
 from choreo_dialect.ir.trees import ancestors, walk
 from choreo_dialect.limits import MAX_CHAIN, MAX_NESTING
+
+_MAX_IR_NESTING = MAX_NESTING + 10
+"""Lowering and projection wrap a few levels around what the source has."""
 
 Kinds = tuple[type[Operation], ...]
 
@@ -73,7 +76,8 @@ class _Structure:
         self.errors = errors
         self.depth: dict[SSAValue, int] = {}
         """The values in scope, each with the depth of its tree."""
-        self.known_types: set[int] = set()
+        self.known_types: dict[int, int] = {}
+        """By `id`, each with its depth."""
         self.handlers: dict[type[Operation], list[Callable[[Any], None]]] = {}
 
     def block(self, parent: Operation, index: int, block: Block, nesting: int) -> None:
@@ -105,8 +109,8 @@ class _Structure:
             deepest = max(deepest, self.depth[operand])
         if deepest == MAX_CHAIN:
             raise error("limit", op, f"this expression is more than {MAX_CHAIN} operators deep")
-        if op.regions and nesting > MAX_NESTING + 10:
-            raise error("limit", op, f"this is nested more than {MAX_NESTING} levels deep")
+        if op.regions and nesting > _MAX_IR_NESTING:
+            raise too_deep(op)
         for number, region in enumerate(op.regions):
             self.block(op, number, region.block, nesting + 1)
         for result in op.results:
@@ -150,13 +154,16 @@ class _Structure:
     def known_type(self, op: Operation, type: Attribute) -> None:
         if id(type) in self.known_types:
             return
+        depth = 0
         if isinstance(type, pvl.RefType | pvl.AdtType):
             wanted = pvl.ClassOp if isinstance(type, pvl.RefType) else pvl.AdtOp
             if not isinstance(self.symbols.find(type.symbol), wanted):
                 raise error("unknown-name", op, f"there is no {wanted.name} {type.symbol}")
         elif isinstance(type, pvl.SeqType | pvl.SetType | pvl.ArrayType | pvl.PlaceType):
             self.known_type(op, type.element)
-        self.known_types.add(id(type))
+            if (depth := self.known_types[id(type.element)] + 1) > _MAX_IR_NESTING:
+                raise too_deep(op, "a type here")
+        self.known_types[id(type)] = depth
 
     def invocation(self, op: Invocation) -> None:
         callees: dict[type[Operation], type[Operation] | UnionType] = {

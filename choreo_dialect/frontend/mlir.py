@@ -6,7 +6,7 @@ from xdsl.ir import Operation
 from xdsl.parser import Parser
 from xdsl.utils.exceptions import DiagnosticException, ParseError, VerifyException
 
-from choreo_dialect.diagnostics import error
+from choreo_dialect.diagnostics import error, too_deep
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.ir.builder import int_attr
 from choreo_dialect.limits import MAX_NESTING
@@ -21,14 +21,13 @@ class _LocatingParser(Parser):
 
     def parse_operation(self) -> Operation:
         at = self.source.position(self.pos)
-        too_deep = f"this is nested more than {MAX_NESTING} levels deep"
         if self.depth > MAX_NESTING + 20:
-            raise error("limit", at, too_deep)
+            raise too_deep(at)
         self.depth += 1
         try:
             op = super().parse_operation()
         except RecursionError:
-            raise error("limit", at, too_deep) from None
+            raise too_deep(at) from None
         except (VerifyException, ValueError) as problem:
             raise error("invalid-ir", at, str(problem)) from None
         self.depth -= 1

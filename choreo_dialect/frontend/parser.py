@@ -13,7 +13,7 @@ from lark import Lark, UnexpectedToken
 from lark.parsers.lalr_analysis import Shift
 
 from choreo_dialect.cache import cache_directory
-from choreo_dialect.diagnostics import CompileError, Errors, error, note
+from choreo_dialect.diagnostics import CompileError, Errors, error, note, too_deep
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.frontend.syntax_tree import TreeBuilder
@@ -124,7 +124,7 @@ class _Parser:
         elif text in _CLOSERS and token.type != "NAME":
             self.open.pop()
         if len(self.open) > MAX_NESTING or height > 5 * MAX_CHAIN:
-            raise error("limit", token.at, f"this is nested more than {MAX_NESTING} levels deep")
+            raise too_deep(token.at)
         if text in ";{}" and (not self.open or self.open[-1][0].type == "BLOCK"):
             self.recent = [token]
         return result

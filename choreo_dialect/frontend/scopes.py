@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from xdsl.ir import Attribute, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.diagnostics import CompileError, Note, Where, error, note
+from choreo_dialect.diagnostics import CompileError, Note, Where, error, note, too_deep
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.unsupported import unsupported_word
 from choreo_dialect.ir.builder import Thunk
@@ -102,7 +102,7 @@ class Program:
     def type(self, node: ast.Type, depth: int = 0) -> pvl.DataType:
         name = node.name.text
         if depth > MAX_NESTING:
-            raise error("limit", node.at, f"this type is more than {MAX_NESTING} levels deep")
+            raise too_deep(node.at, "this type")
         if node.element is not None:
             return _COLLECTIONS[name](self.type(node.element, depth + 1))
         if not node.builtin:

@@ -63,7 +63,9 @@ def _may_hold(parent: type[Operation], region: int, child: type[Operation]) -> b
 def check_structure(module: ModuleOp, symbols: Symbols, errors: Errors) -> None:
     structure = _Structure(symbols, errors)
     structure.block(module, 0, module.body.block, 0)
-    structure.declared_names()
+    # Comparing signatures hashes types, which a type past the limit may not survive.
+    if not any(found.code == "limit" for found in errors.found):
+        structure.declared_names()
 
 
 def _invalid(op: Operation, message: str) -> Exception:

@@ -2,9 +2,11 @@
 
 import json
 import os
+import signal
 import subprocess
 import sysconfig
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -56,6 +58,21 @@ def command(*arguments, env=None, **options):
         timeout=options.pop("timeout", 240),
         **options,
     )
+
+
+@contextmanager
+def started(*arguments, env, **options):
+    """A command that hears Ctrl-C even if the tests run as a background job, which ignores it."""
+    with subprocess.Popen(
+        list(map(str, arguments)),
+        env=ENVIRONMENT | env,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **options,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def assert_reads_back(module):

@@ -8,7 +8,7 @@ import subprocess
 import uuid
 
 import pytest
-from support import ENVIRONMENT, EXAMPLES, command, eventually, processes_with
+from support import ENVIRONMENT, EXAMPLES, command, eventually, processes_with, started
 
 RING, SWAP = EXAMPLES / "ring_sum.pvl", EXAMPLES / "swap.pvl"
 BAD = "void f() {\n\tint x = y;\n}\n"
@@ -95,8 +95,8 @@ def test_verdicts_as_json(text, options, env, verdict, status):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_prover_is_left_behind(how):
     mark = uuid.uuid4().hex
-    process = subprocess.Popen(["choreo", "verify", RING], env=ENVIRONMENT | {"MARK": mark})
-    assert eventually(lambda: len(processes_with(mark)) > 2, 200)
-    process.send_signal(how)
-    assert process.wait(30) != 0
+    with started("choreo", "verify", RING, env={"MARK": mark}) as process:
+        assert eventually(lambda: len(processes_with(mark)) > 2, 200)
+        process.send_signal(how)
+        assert process.wait(30) != 0
     assert eventually(lambda: not processes_with(mark), 10)

@@ -7,7 +7,15 @@ import sys
 import uuid
 
 import pytest
-from support import ENGINES, ENVIRONMENT, EXAMPLES, command, eventually, marked_line, processes_with
+from support import (
+    ENGINES,
+    EXAMPLES,
+    command,
+    eventually,
+    marked_line,
+    processes_with,
+    started,
+)
 
 from choreo_tools import api
 
@@ -291,13 +299,13 @@ def test_generated_python_needs_only_the_runtime(tmp_path):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_rank_is_left_behind(how, tmp_path):
     (file := tmp_path / "endless.pvl").write_text(program("a.work(1); while (a.x == 1) {}"))
-    started, mark = tmp_path / "started", uuid.uuid4().hex
+    running, mark = tmp_path / "running", uuid.uuid4().hex
     (impl := tmp_path / "impl.py").write_text(
-        f"def work(self, k): return len(open({str(started)!r}, 'w').name)"
+        f"def work(self, k): return len(open({str(running)!r}, 'w').name)"
     )
     arguments = ["choreo", "run", file, "--arg", "N=1", "--engine", "mpi", "--impl", impl]
-    process = subprocess.Popen(arguments, env=ENVIRONMENT | {"MARK": mark}, stderr=subprocess.PIPE)
-    assert eventually(started.exists)
-    process.send_signal(how)
-    assert b"Traceback" not in process.communicate(timeout=30)[1]
+    with started(*arguments, env={"MARK": mark}, stderr=subprocess.PIPE) as process:
+        assert eventually(running.exists)
+        process.send_signal(how)
+        assert b"Traceback" not in process.communicate(timeout=30)[1]
     assert eventually(lambda: not processes_with(mark), 10)

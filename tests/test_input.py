@@ -163,6 +163,12 @@ def test_past_a_limit_comes_a_quick_refusal(name):
     assert done.stderr.startswith("<stdin>:") and len(done.stderr) < 5_000
 
 
+@pytest.mark.parametrize("name", ["chain", "dimensions"])
+def test_a_limit_does_not_hide_a_duplicate(name):
+    done = command("choreo", "check", input="void g() {} void g() {} " + TOO_LARGE[name])
+    assert "[limit]" in done.stderr and "[duplicate-name]" in done.stderr, done.stderr[:300]
+
+
 def binary(operators, *sides):
     return st.builds("({} {} {})".format, sides[0], st.sampled_from(operators.split()), sides[-1])
 

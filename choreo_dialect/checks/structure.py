@@ -63,9 +63,7 @@ def _may_hold(parent: type[Operation], region: int, child: type[Operation]) -> b
 def check_structure(module: ModuleOp, symbols: Symbols, errors: Errors) -> None:
     structure = _Structure(symbols, errors)
     structure.block(module, 0, module.body.block, 0)
-    # Comparing signatures hashes types, which a type past the limit may not survive.
-    if not any(found.code == "limit" for found in errors.found):
-        structure.declared_names()
+    structure.declared_names()
 
 
 def _invalid(op: Operation, message: str) -> Exception:
@@ -80,6 +78,8 @@ class _Structure:
         """The values in scope, each with the depth of its tree."""
         self.known_types: dict[int, int] = {}
         """By `id`, each with its depth."""
+        self.with_deep_type: set[Operation] = set()
+        """Hashing a type past the limit can overflow the stack."""
         self.handlers: dict[type[Operation], list[Callable[[Any], None]]] = {}
 
     def block(self, parent: Operation, index: int, block: Block, nesting: int) -> None:
@@ -164,6 +164,7 @@ class _Structure:
         elif isinstance(type, pvl.SeqType | pvl.SetType | pvl.ArrayType | pvl.PlaceType):
             self.known_type(op, type.element)
             if (depth := self.known_types[id(type.element)] + 1) > _MAX_IR_NESTING:
+                self.with_deep_type.add(op)
                 raise too_deep(op, "a type here")
         self.known_types[id(type)] = depth
 
@@ -255,6 +256,8 @@ class _Structure:
                 key = "protocol"
                 named += [("sort", sort) for sort in op.sorts]
             elif isinstance(op, pvl.CallableOp):
+                if op in self.with_deep_type:
+                    continue
                 special = isinstance(op, pvl.ConstructorOp | pvl.RunOp) and op.name
                 key = (special, *[parameter.type for parameter in op.parameters])
             named.append((key, op))

@@ -43,7 +43,7 @@ _CONTENTS: list[tuple[type[Operation] | Kinds, list[Kinds]]] = [
     ),
     (pvl.ParOp, [(*_CONTRACT, pvl.BodyOp)]),
     (pvl.ContractedOp, [_METHOD]),
-    (pvl.LoopOp, [(pvl.LoopInvariantOp,), _VALUE, _STATEMENTS]),
+    (pvl.LoopOp, [(pvl.LoopInvariantOp, pvl.DecreasesOp), _VALUE, _STATEMENTS]),
     (chor.IfOp, [_VALUE, _STATEMENTS, _STATEMENTS]),
     (pvl.IfOp, [_STATEMENTS, _STATEMENTS]),
     (pvl.BodyOp, [_STATEMENTS]),

@@ -81,6 +81,7 @@ from choreo_dialect.pvl.expressions import (
     constant_of,
 )
 from choreo_dialect.pvl.specifications import (
+    AssertingOp,
     ClauseOp,
     CommittedOp,
     ContextEverywhereOp,
@@ -168,7 +169,8 @@ from choreo_dialect.pvl.types import (
 
 __all__ = [
     "AddOp", "AdtOp", "AdtType", "AndOp", "ApplyOp", "ArithmeticOp", "ArrayType", "AssertOp",
-    "AssumeOp", "AxiomOp", "BOOL", "BinaryOp", "BodyOp", "BoolType", "CallOp", "CallableOp",
+    "AssertingOp", "AssumeOp", "AxiomOp", "BOOL", "BinaryOp", "BodyOp", "BoolType", "CallOp",
+    "CallableOp",
     "CellOp", "ChoreoOp", "ClassOp", "ClauseOp", "CollectionOp", "CommitOp", "CommittedOp",
     "ConsOp", "ConstantOp", "ConstructorOp", "ContainerOp", "ContextEverywhereOp", "ContextOp",
     "ContractedOp", "DataType", "DecreasesOp", "DefinitionOp", "DivOp", "DivisionOp", "DropOp",
@@ -200,7 +202,7 @@ _OPERATIONS = [
     IdleOp, RunningOp, RequiresOp, EnsuresOp, ContextOp, ContextEverywhereOp, LoopInvariantOp,
     DecreasesOp, VarOp, WriteOp, ReturnOp, LabelOp, AssertOp, AssumeOp, InhaleOp, ExhaleOp,
     FoldOp, UnfoldOp, LockOp, UnlockOp, WaitOp, NotifyOp, CommitOp, ForkOp, JoinOp, IfOp,
-    WhileOp, BodyOp, ParOp,
+    WhileOp, BodyOp, ParOp, AssertingOp,
 ]  # fmt: skip
 _TYPES = [
     IntType, RationalType, FracType, ZFracType, BoolType, ResourceType, NullType, SeqType,

@@ -162,7 +162,7 @@ def _statement(op: Operation, rewriter: PatternRewriter) -> None:
         if is_true(op.formula):
             rewriter.erase(op)
     elif isinstance(op, pvl.WhileOp):
-        if is_false(op.condition) and not op.invariants:
+        if is_false(op.condition) and op.contract.block.is_empty:
             rewriter.erase(op)
     elif isinstance(op, pvl.IfOp):
         then, otherwise = roots(op.then.block), roots(op.otherwise.block)

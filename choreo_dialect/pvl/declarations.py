@@ -20,7 +20,7 @@ from choreo_dialect.pvl.base import (
     require_statements,
     require_yield,
 )
-from choreo_dialect.pvl.specifications import FormulaOp
+from choreo_dialect.pvl.specifications import DecreasesOp, FormulaOp
 from choreo_dialect.pvl.statements import ContractedOp
 from choreo_dialect.pvl.syntax import assembly, parse_arguments, print_arguments
 from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
@@ -263,6 +263,10 @@ class FunctionOp(CallableOp):
 
     name = "pvl.function"
     traits = traits_def(HasParent(ModuleOp, ClassOp, AdtOp))
+
+    @property
+    def measure(self) -> list[DecreasesOp]:
+        return [op for op in self.block.ops if isinstance(op, DecreasesOp)]
 
     def verify_(self) -> None:
         super().verify_()

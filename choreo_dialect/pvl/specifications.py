@@ -25,7 +25,7 @@ from choreo_dialect.pvl.base import (
     require_yield,
     yielded,
 )
-from choreo_dialect.pvl.expressions import RESULT, HeapPlaceOp
+from choreo_dialect.pvl.expressions import RESULT, ApplyOp, HeapPlaceOp
 from choreo_dialect.pvl.syntax import assembly
 from choreo_dialect.pvl.types import (
     BOOL,
@@ -108,6 +108,22 @@ class UnfoldingOp(Expression):
     assembly_format = assembly("$predicate ^body" + RESULT)
 
     def verify_(self) -> None:
+        require_yield(self.body, self.result.type)
+
+
+@irdl_op_definition
+class AssertingOp(Expression):
+    """Evaluates its region once its operand is shown to hold. It takes no permission away."""
+
+    name = "pvl.asserting"
+    EFFECTS: ClassVar[int] = FAILS
+    condition = operand_def(ValueType)
+    body = region_def("single_block")
+    result = result_def(DataType)
+    assembly_format = assembly("%condition ^body" + RESULT)
+
+    def verify_(self) -> None:
+        require_type(self.condition.type, RESOURCE)
         require_yield(self.body, self.result.type)
 
 
@@ -249,9 +265,14 @@ class LoopInvariantOp(ClauseOp):
 
 @irdl_op_definition
 class DecreasesOp(FormulaOp):
-    """A natural number that falls with each recursive call of a function."""
+    """
+    What falls with each recursive call of a function, or each round of a loop: a natural
+    number, or a predicate instance. Several are compared in order, like the letters of a word.
+    """
 
     name = "pvl.decreases"
 
     def verify_(self) -> None:
-        require_yield(self.body, INT)
+        require_yield(self.body, None)
+        if not (isinstance(self.formula.owner, ApplyOp) and self.formula.type == RESOURCE):
+            require_type(self.formula.type, INT)

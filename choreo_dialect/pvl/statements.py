@@ -27,7 +27,7 @@ from choreo_dialect.pvl.base import (
     yielded,
 )
 from choreo_dialect.pvl.expressions import RESULT
-from choreo_dialect.pvl.specifications import ClauseOp, FormulaOp, LoopInvariantOp
+from choreo_dialect.pvl.specifications import ClauseOp, DecreasesOp, FormulaOp, LoopInvariantOp
 from choreo_dialect.pvl.syntax import assembly
 from choreo_dialect.pvl.types import BOOL, INT, LABEL, PlaceType, RefType, ValueType, element_of
 
@@ -169,7 +169,7 @@ class IfOp(Statement):
 
 
 class LoopOp(ChoreoOp):
-    """A loop. Its first region holds its invariants."""
+    """A loop. Its first region holds its invariants and its measure."""
 
     contract = region_def("single_block")
     guard = region_def("single_block")
@@ -180,6 +180,10 @@ class LoopOp(ChoreoOp):
     @property
     def invariants(self) -> list[LoopInvariantOp]:
         return [op for op in self.contract.block.ops if isinstance(op, LoopInvariantOp)]
+
+    @property
+    def measure(self) -> list[DecreasesOp]:
+        return [op for op in self.contract.block.ops if isinstance(op, DecreasesOp)]
 
     @property
     def condition(self) -> SSAValue:

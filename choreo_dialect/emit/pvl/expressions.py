@@ -13,6 +13,7 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import SPACE, Doc, Group, flat, group, listed
+from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, expression_of, range_guard
@@ -100,6 +101,7 @@ class ExpressionPrinter:
             (pvl.StateOp, lambda op: self.builtin(op.name.removeprefix("pvl."), op.operands)),
             (chor.ExprOp | chor.ConfinedOp, self.endpoint_expression),
             (chor.GlobalOp, lambda op: self.form("\\chor", op.body)),
+            (pvl.AssertingOp, self.refuse_asserting),
         ]
         self._rules: dict[type[Operation], Callable[[Any], tuple[Doc, int]]] = {
             kind: next(rule for key, rule in table if issubclass(kind, key))
@@ -193,6 +195,9 @@ class ExpressionPrinter:
     def unfolding(self, op: pvl.UnfoldingOp) -> Printed:
         head = group("unfolding ", self.doc(op.predicate, PREFIX), " in")
         return group(head, SPACE, self.doc(pvl.yielded(op.body))), ANY
+
+    def refuse_asserting(self, op: pvl.AssertingOp) -> Printed:
+        raise cannot_emit(op, "PVL", "print the program before prepare-proof")
 
     # Forms that bring their own brackets
 

@@ -121,7 +121,10 @@ pvl.method @m(%c: !pvl.ref<@C>, %p: !pvl.bool) given(%g: !pvl.int) yields(%y: !p
       pvl.yield %old
     }
     pvl.assume {
-      pvl.yield %p
+      %checked = pvl.asserting %p {
+        pvl.yield %p
+      } : !pvl.bool
+      pvl.yield %checked
     }
     pvl.inhale {
       pvl.yield %p
@@ -287,7 +290,10 @@ pvl.method @m(%c: !pvl.ref<@C>, %p: !pvl.bool) given(%g: !pvl.int) yields(%y: !p
 // CHECK-NEXT:         pvl.yield %old
 // CHECK-NEXT:       }
 // CHECK-NEXT:       pvl.assume {
-// CHECK-NEXT:         pvl.yield %p
+// CHECK-NEXT:         %checked = pvl.asserting %p {
+// CHECK-NEXT:           pvl.yield %p
+// CHECK-NEXT:         } : !pvl.bool
+// CHECK-NEXT:         pvl.yield %checked
 // CHECK-NEXT:       }
 // CHECK-NEXT:       pvl.inhale {
 // CHECK-NEXT:         pvl.yield %p

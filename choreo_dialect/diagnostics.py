@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from xdsl.dialects.builtin import FileLineColLoc
+from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc
 from xdsl.ir import Operation
 from xdsl.utils.exceptions import DiagnosticException
 
@@ -44,10 +44,15 @@ class Position(NamedTuple):
 Where = Position | Operation | None
 
 
-def position_of(where: Where) -> Position | None:
-    """The position of an operation, or of the nearest one around it that has one."""
+def position_of(where: Where, as_written: bool = False) -> Position | None:
+    """
+    The position of an operation, or of the nearest one around it that has one. What was inlined
+    stands at its use or, `as_written`, in its definition.
+    """
     while isinstance(where, Operation):
         location = where.location
+        while isinstance(location, CallSiteLoc):
+            location = location.callee if as_written else location.caller
         if isinstance(location, FileLineColLoc):
             return Position(location.filename.data, location.line.data, location.column.data)
         where = where.parent_op()

@@ -1,6 +1,6 @@
 """Uses the contract of one declaration in another: the report's `pre` and `post`."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable
 from functools import partial
 
 from xdsl.ir import SSAValue
@@ -9,6 +9,7 @@ from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, depends_on
+from choreo_passes.substitution import inside_callee
 
 
 class Relabel(Copier):
@@ -30,24 +31,6 @@ class Relabel(Copier):
             if isinstance(op, pvl.ApplyOp) and definition and self.symbols.has_old(definition):
                 return inside_callee(self, self.symbols, op, lambda: self.value(definition))
         return super().expression(op)
-
-
-def inside_callee(copier: Copier, symbols: Symbols, op: pvl.ApplyOp, build: Thunk) -> SSAValue:
-    """Run `build` with the copier writing out `op`'s arguments for the callee's parameters."""
-    outer = copier.substitution
-
-    def under(substitution: MutableMapping[SSAValue, SSAValue | Thunk], build: Thunk) -> SSAValue:
-        previous, copier.substitution = copier.substitution, substitution
-        try:
-            return build()
-        finally:
-            copier.substitution = previous
-
-    arguments: dict[SSAValue, SSAValue | Thunk] = {
-        formal: partial(under, outer, partial(copier.value, value))
-        for formal, value in symbols.bindings(op).items()
-    }
-    return under(arguments, build)
 
 
 def looks_back(symbols: Symbols, op: pvl.ContractedOp) -> bool:

@@ -10,7 +10,9 @@ from contextlib import redirect_stdout
 from importlib.metadata import version
 from typing import NoReturn, get_args
 
+from choreo_dialect.checks.provable import check_provable
 from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
+from choreo_dialect.ir.symbols import Symbols
 from choreo_runtime.command import add_run_options, format_state, parse_arguments
 from choreo_runtime.errors import Fault
 from choreo_tools import api
@@ -65,6 +67,7 @@ def _check(options: argparse.Namespace) -> int:
     if options.generate_permissions:
         apply_pass("generate-permissions", module)
     apply_pass("chor-inline-methods", module)
+    check_provable(module, Symbols(module))
     return 0
 
 

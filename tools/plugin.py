@@ -26,6 +26,7 @@ UNIVERSE = Universe(
         "cp-confine": _lazy("choreo_passes.cp:CpConfinePass"),
         "ep-project": _lazy("choreo_passes.ep:EpProjectPass"),
         "ep-to-pvl": _lazy("choreo_passes.ep_to_pvl:EpToPvlPass"),
+        "prepare-proof": _lazy("choreo_passes.proof:PrepareProofPass"),
     },
     all_targets={
         "pvl": _lazy("choreo_tools.targets:PvlTarget"),

@@ -65,12 +65,13 @@ class ViperTarget(ChoreoTarget):
     name = "viper"
 
     def lowering(self, module: ModuleOp) -> list[str]:
-        return ["cp-project"] * _holds(module, "chor.choreography") + lowering_to_pvl(module)
+        projection = ["cp-project"] * _holds(module, "chor.choreography")
+        return [*projection, *lowering_to_pvl(module), "prepare-proof"]
 
     def text(self, module: ModuleOp) -> str:
-        from choreo_dialect.emit.viper import ViperProgram
+        from choreo_dialect.emit.viper import translate
 
-        return str(ViperProgram(module, check(module)).obligations())
+        return str(translate(module, check(module)))
 
 
 @dataclass(frozen=True)

@@ -211,6 +211,18 @@ class Builder:
         assert type is not None
         return self.value(pvl.SelectOp, type, [condition], regions)
 
+    def let(
+        self, name: str, type: Attribute, value: SSAValue, body: Callable[[SSAValue], SSAValue]
+    ) -> SSAValue:
+        region = self.region(body, (name, type))
+        return self.value(pvl.LetOp, pvl.yielded(region).type, [value], [region])
+
+    def coerced(self, value: SSAValue, type: Attribute) -> SSAValue:
+        """`value` as one of `type`: `null` as an object, say, or an integer as a fraction."""
+        if value.type is type or value.type == type or not isinstance(type, pvl.DataType):
+            return value
+        return self.let("typed", type, value, lambda typed: typed)
+
     def between(
         self, lo: SSAValue | Thunk, index: SSAValue | Thunk, hi: SSAValue | Thunk
     ) -> SSAValue:
@@ -363,6 +375,8 @@ class Builder:
 
 BLAME = "pvl.blame"
 """The attribute that says which generated obligation an operation is."""
+CHECK = "pvl.check"
+"""The attribute that says which side condition of an expression or statement an operation is."""
 OWNER = "pvl.owner"
 """The attribute that names the endpoint whose permission an operation needs."""
 ORIGIN = "pvl.origin"
@@ -417,7 +431,7 @@ class Copier:
     def value(self, value: SSAValue) -> SSAValue:
         replacement = self.substitution.get(value)
         if replacement is not None:
-            return self.b.get(replacement)
+            return self.b.coerced(self.b.get(replacement), value.type)
         op = expression_of(value)
         return value if op is None else self.expression(op)
 

@@ -11,10 +11,10 @@ from choreo_dialect.diagnostics import CompileError, error
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     ancestors,
-    conjuncts,
     depends_on,
     effects_of,
     expression_of,
+    guards_of,
     inputs,
     range_guard,
     roots,
@@ -47,15 +47,6 @@ _MIRRORED: dict[type[Operation], type[Operation]] = {
 }
 
 
-def _guards(op: pvl.QuantifierOp) -> list[SSAValue]:
-    body, found = pvl.yielded(op.body), list[SSAValue]()
-    if isinstance(op, pvl.ExistsOp):
-        return conjuncts(body)
-    while isinstance(implication := body.owner, pvl.ImpliesOp):
-        found, body = found + conjuncts(implication.lhs), implication.right
-    return found
-
-
 def _narrowed(domain: Domain, guard: SSAValue, binder: SSAValue) -> Domain:
     op = guard.owner
     if bounds := range_guard(guard, binder):
@@ -74,7 +65,7 @@ def _narrowed(domain: Domain, guard: SSAValue, binder: SSAValue) -> Domain:
 
 def domains(op: pvl.QuantifierOp) -> list[Domain] | None:
     """What to try for each binder, or `None` if the guards do not bound them all."""
-    binders, guards, found = op.body.block.args, _guards(op), list[Domain]()
+    binders, guards, found = op.body.block.args, guards_of(op), list[Domain]()
     bounding = set[SSAValue]()
     for position, binder in enumerate(binders):
         domain, is_shielded = Domain(), False

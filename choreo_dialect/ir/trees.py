@@ -169,6 +169,16 @@ def range_guard(value: SSAValue, binder: SSAValue) -> tuple[SSAValue, SSAValue] 
     return None
 
 
+def guards_of(op: pvl.QuantifierOp) -> list[SSAValue]:
+    """The conditions that a value of the binders has to meet in order to count."""
+    body, found = pvl.yielded(op.body), list[SSAValue]()
+    if isinstance(op, pvl.ExistsOp):
+        return conjuncts(body)
+    while isinstance(implication := body.owner, pvl.ImpliesOp):
+        found, body = found + conjuncts(implication.lhs), implication.right
+    return found
+
+
 def predicate_instance(value: SSAValue) -> pvl.ApplyOp | None:
     """The application in `P(x)` or `[p]P(x)`."""
     op = value.owner

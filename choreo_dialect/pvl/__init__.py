@@ -99,6 +99,7 @@ from choreo_dialect.pvl.specifications import (
     QuantifierOp,
     RequiresOp,
     RunningOp,
+    SamePlaceOp,
     ScaleOp,
     StateOp,
     TokenOp,
@@ -164,13 +165,14 @@ from choreo_dialect.pvl.types import (
     element_of,
     is_rational,
     is_reference,
+    narrows,
     spell,
 )
 
 __all__ = [
     "AddOp", "AdtOp", "AdtType", "AndOp", "ApplyOp", "ArithmeticOp", "ArrayType", "AssertOp",
     "AssertingOp", "AssumeOp", "AxiomOp", "BOOL", "BinaryOp", "BodyOp", "BoolType", "CallOp",
-    "CallableOp",
+    "CallableOp", "SamePlaceOp",
     "CellOp", "ChoreoOp", "ClassOp", "ClauseOp", "CollectionOp", "CommitOp", "CommittedOp",
     "ConsOp", "ConstantOp", "ConstructorOp", "ContainerOp", "ContextEverywhereOp", "ContextOp",
     "ContractedOp", "DataType", "DecreasesOp", "DefinitionOp", "DivOp", "DivisionOp", "DropOp",
@@ -189,7 +191,7 @@ __all__ = [
     "SyncOp", "TakeOp", "TokenOp", "TriggerOp", "UnfoldOp", "UnfoldingOp", "UnlockOp",
     "UpdateOp", "ValueType", "VarOp", "WaitOp", "WhileOp", "WildcardOp", "WriteOp", "YieldOp",
     "ZFRAC", "ZFracType", "assignable", "common_type", "constant_of", "element_of",
-    "is_rational", "is_reference", "spell", "yielded",
+    "is_rational", "is_reference", "narrows", "spell", "yielded",
 ]  # fmt: skip
 
 _OPERATIONS = [
@@ -202,7 +204,7 @@ _OPERATIONS = [
     IdleOp, RunningOp, RequiresOp, EnsuresOp, ContextOp, ContextEverywhereOp, LoopInvariantOp,
     DecreasesOp, VarOp, WriteOp, ReturnOp, LabelOp, AssertOp, AssumeOp, InhaleOp, ExhaleOp,
     FoldOp, UnfoldOp, LockOp, UnlockOp, WaitOp, NotifyOp, CommitOp, ForkOp, JoinOp, IfOp,
-    WhileOp, BodyOp, ParOp, AssertingOp,
+    WhileOp, BodyOp, ParOp, AssertingOp, SamePlaceOp,
 ]  # fmt: skip
 _TYPES = [
     IntType, RationalType, FracType, ZFracType, BoolType, ResourceType, NullType, SeqType,

@@ -50,6 +50,7 @@ from choreo_dialect.pvl.types import (
     assignable,
     common_type,
     element_of,
+    narrows,
     spell,
 )
 
@@ -265,6 +266,9 @@ class ConsOp(BinaryOp):
     def infer(lhs: Attribute, rhs: Attribute) -> Attribute | None:
         return rhs if isinstance(rhs, SeqType) and assignable(lhs, rhs.element) else None
 
+    def effects(self) -> int:
+        return FAILS if narrows(self.lhs.type, element_of(self.rhs.type)) else 0
+
 
 @irdl_op_definition
 class MemberOp(BinaryOp):
@@ -351,6 +355,10 @@ class CollectionOp(Expression):
     elements = var_operand_def(ValueType)
     result = result_def(SeqType | SetType)
     assembly_format = assembly("` ` `[` %elements `]`" + RESULT)
+
+    def effects(self) -> int:
+        wanted = element_of(self.result.type)
+        return FAILS if any(narrows(element.type, wanted) for element in self.elements) else 0
 
     def verify_(self) -> None:
         for element in self.elements:
@@ -461,6 +469,9 @@ class LetOp(Expression):
     body = region_def("single_block")
     result = result_def(ValueType)
     assembly_format = assembly("%value ^body" + RESULT)
+
+    def effects(self) -> int:
+        return FAILS if narrows(self.value.type, self.body.block.args[0].type) else 0
 
     def verify_(self) -> None:
         types = self.body.block.arg_types

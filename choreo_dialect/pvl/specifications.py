@@ -152,6 +152,28 @@ class PermOp(Expression):
 
 
 @irdl_op_definition
+class SamePlaceOp(Expression):
+    """Whether two fields, or two array cells, are one location. It needs no permission."""
+
+    name = "pvl.same_place"
+    EFFECTS: ClassVar[int] = FAILS
+    lhs = operand_def(PlaceType)
+    rhs = operand_def(PlaceType)
+    result = result_def(BOOL)
+    assembly_format = assembly("%lhs `,` %rhs")
+
+    def verify_(self) -> None:
+        left, right = self.lhs.owner, self.rhs.owner
+        require(
+            isinstance(left, HeapPlaceOp)
+            and type(left) is type(right)
+            and isinstance(right, HeapPlaceOp)
+            and left.properties == right.properties,
+            "takes one field of two objects, or two array cells",
+        )
+
+
+@irdl_op_definition
 class ScaleOp(Expression):
     """`[amount]resource`."""
 

@@ -160,6 +160,13 @@ def assignable(source: Attribute, target: Attribute) -> bool:
     return is_rational(target) and isinstance(source, NumberType)
 
 
+def narrows(source: Attribute, target: Attribute) -> bool:
+    """Whether a value has to be shown to lie in the range of `target` to be stored as one."""
+    if isinstance(target, ZFracType):
+        return not isinstance(source, FracType | ZFracType)
+    return isinstance(target, FracType) and not isinstance(source, FracType)
+
+
 def common_type(left: Attribute, right: Attribute) -> Attribute | None:
     """The least type that holds both."""
     if left == right:

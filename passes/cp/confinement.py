@@ -24,14 +24,17 @@ from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thun
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, effects_of, predicate_instance, tree, walk
 from choreo_dialect.names import identifier
-from choreo_passes.contracts import inside_callee
 from choreo_passes.cp.ownership import Ownership, Subject
+from choreo_passes.proof.expansion import UnfoldAlias
 from choreo_passes.rules import Rule, apply_rules
+from choreo_passes.substitution import inside_callee
 
 
 def confine(module: ModuleOp, symbols: Symbols, enabled: bool) -> None:
     ownership = Ownership(symbols)
     rule = Confine(symbols, ownership, ExpressionPrinter(symbols)) if enabled else Release(symbols)
+    if enabled:
+        apply_rules(module, [UnfoldAlias(symbols)])
     apply_rules(module, [rule])
     Rewriter.insert_op(ownership.generated(), InsertPoint.at_end(module.body.block))
 
@@ -138,7 +141,7 @@ class _Confiner(Copier):
         if op.results and op.results[0].type == pvl.RESOURCE:
             return self.symbols.touches_heap(op)
         checks = self.mode is _Mode.CHECKED
-        return checks and (self.symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp))
+        return isinstance(op, pvl.UnfoldingOp) or (checks and self.symbols.touches_heap(op))
 
     def affected(self, op: pvl.Expression) -> SSAValue:
         if isinstance(op, pvl.TriggerOp):
@@ -155,10 +158,22 @@ class _Confiner(Copier):
         if isinstance(op, pvl.ApplyOp) and (definition := self.symbols.inlined(op)):
             if self.mode is _Mode.MARKERS:
                 return inside_callee(self, self.symbols, op, lambda: self.value(definition))
-            return self.invoke(self.inline_twin(op, definition), op).results[0]
+            return self.inlined(op, definition)
         if op.results[0].type == pvl.RESOURCE:
             return self.resource(op, op)
         return self.call(op).results[0]
+
+    def inlined(self, op: pvl.ApplyOp, definition: SSAValue) -> SSAValue:
+        """The twin takes the object as a plain argument, so a function checks it here."""
+        assert self.owner is not None
+        twin, callee = self.inline_twin(op, definition), self.symbols.callee(op)
+        arguments = [self.owner.build()]
+        for formal, value in self.symbols.bindings(op).items():
+            arguments.append(self.value(value))
+            is_object = formal is callee.this and isinstance(callee, pvl.FunctionOp)
+            if is_object:
+                arguments[-1] = self.b.apply(self.ownership.existing(op), arguments[-1])
+        return self.tagged(self.b.invoke(twin, arguments)).results[0]
 
     def is_leaf(self, value: SSAValue) -> bool:
         return isinstance(value.owner, pvl.PermOp)
@@ -186,8 +201,10 @@ class _Confiner(Copier):
     def unfolding(self, op: pvl.UnfoldingOp) -> SSAValue:
         b, instance = self.b, predicate_instance(op.predicate)
         assert instance is not None
+        if self.mode is not _Mode.CHECKED:
+            return b.copy(op.result, self.substitution)
         if self.symbols.inlined(instance) is not None:
-            return self.value(pvl.yielded(op.body))
+            return self.operation(op).results[0]
         self.define_marker(instance)
 
         def unfold(build: Thunk, body: Thunk) -> SSAValue:

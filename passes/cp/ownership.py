@@ -145,6 +145,20 @@ class Ownership:
                     fill(b, op)
         return self.declarations[key]
 
+    def existing(self, use: pvl.ApplyOp) -> pvl.CallableOp:
+        """A function that gives back the object that `use` is applied to, if it is not `null`."""
+        type = use.arguments[0].type
+        if (key := ("existing", type)) not in self.declarations:
+            b, symbol = Builder(use.location), self.symbols.fresh(f"existing_{pvl.spell(type)}")
+            op = b.declare(pvl.FunctionOp, symbol, [("object", type)], result_type=type)
+            stands_for(op, "the object")
+            self.symbols.index(op)
+            with b.into(op.block):
+                b.formula(pvl.RequiresOp, lambda: b.non_null(op.block.args[0]), blame="null")
+                b.formula(pvl.DefinitionOp, lambda: op.block.args[0])
+            self.declarations[key] = op
+        return self.declarations[key]
+
     def marker(self, op: Operation) -> pvl.CallableOp:
         """The marker of a heap place, a predicate instance or a token."""
         return self.declare("owns_{}", pvl.PredicateOp, self.subject(op))
@@ -160,7 +174,7 @@ class Ownership:
 
             if isinstance(place, pvl.CellOp):
                 array, index = arguments
-                b.formula(pvl.RequiresOp, lambda: b.non_null(array))
+                b.formula(pvl.RequiresOp, lambda: b.non_null(array), blame="null")
                 b.formula(
                     pvl.RequiresOp,
                     lambda: b.between(lambda: b.integer(0), index, lambda: b.length(array)),

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from xdsl.dialects.builtin import CallSiteLoc
 from xdsl.ir import Operation, Use
 
 from choreo_dialect import pvl
 from choreo_dialect.codes import Code
-from choreo_dialect.diagnostics import Diagnostic, Note, Position, position_of
+from choreo_dialect.diagnostics import Diagnostic, Note, Position, note, position_of
 from choreo_dialect.emit.viper import Origin, Text
 from choreo_dialect.ir.builder import BLAME, ORIGIN, OWNER, text_attribute
 from choreo_dialect.ir.formulas import start_of
@@ -37,6 +38,7 @@ _SIDE_CONDITIONS: dict[str, tuple[Code, str]] = {
         "this quantified permission may name one location twice: its index is not injective",
     ),
     "committed": ("lock-invariant", "the lock's invariant may not have been committed"),
+    "doubted-commit": ("lock-invariant", "a proof cannot show that a lock is not yet committed"),
 }
 
 # Generated obligations whose formula would mean nothing to the user.
@@ -57,6 +59,11 @@ _OBLIGATIONS: dict[str, tuple[Code, str, str | None]] = {
         "the sender and the receiver are not distinct: an endpoint cannot send to itself",
         "use an assignment",
     ),
+    "no-value": (
+        "no-value",
+        "this method may reach its end without returning a value",
+        "return one on every path",
+    ),
     "null": ("null", "the receiver of this call may be null", None),
     "shared-lock": (
         "permission",
@@ -64,6 +71,7 @@ _OBLIGATIONS: dict[str, tuple[Code, str, str | None]] = {
         "pass permissions through channel invariants, or use --no-confinement",
     ),
 }
+MEASURE_HELP = "state what falls with each step, as in `decreases n;`, and what bounds it"
 _LOOP_HELP = "add a `\\chor` loop invariant from which it follows that all guards agree"
 
 _CLAIMS: dict[str, tuple[Code, str]] = {
@@ -85,6 +93,7 @@ _CLAIMS: dict[str, tuple[Code, str]] = {
         "invariant-not-maintained",
         "the loop invariant may not be maintained by the body",
     ),
+    "unfolding": ("assertion", "the predicate to unfold may not hold"),
     "assert.failed": ("assertion", "the assertion may not hold"),
     "exhale.failed": ("assertion", "the assertion to exhale may not hold"),
     "fold.failed": ("assertion", "the predicate's body may not hold, so it cannot be folded"),
@@ -112,10 +121,22 @@ def origins(text: Text, span: list[int] | None) -> list[Origin]:
 
 def explain(failure: Failure, text: Text, symbols: Symbols) -> Diagnostic:
     sites = origins(text, failure.site)
+    if failure.is_about_termination:
+        return _measure_fails(sites)
     causes = origins(text, failure.cause) or sites
     if not causes:
         return Diagnostic("ill-formed", f"a proof failed: {failure.message.splitlines()[0]}")
     return _Blame(failure, sites or causes, causes, symbols).diagnostic()
+
+
+def _measure_fails(sites: list[Origin]) -> Diagnostic:
+    """The plugin points at a loop's measure, or at a call in a function."""
+    function = next((o.op for o in sites if isinstance(o.op, pvl.FunctionOp)), None)
+    what = f"`{function.source_name}`" if function else "this loop"
+    message = f"the measure of {what} may not fall, or be negative"
+    where = position_of(function or sites[0].op)
+    notes = (note(sites[0].op, "it has to fall here"),) if function else ()
+    return Diagnostic("termination", message, where, notes, MEASURE_HELP)
 
 
 class _Blame:
@@ -125,7 +146,7 @@ class _Blame:
         self.error, _, self.reason = failure.id.partition(":")
         self.symbols = symbols
         self.chain = list(_chain(causes[0]))
-        """The failing piece, then each application that it was expanded from."""
+        """The failing piece, then the statement that it was instantiated for."""
         self.cause = self.chain[0].op
         self.statement = next(
             (o for o in reversed(sites) if not isinstance(o.op, pvl.SymbolOp)), sites[-1]
@@ -141,11 +162,11 @@ class _Blame:
     def at(self, code: Code, message: str, op: Operation, help: str | None = None) -> Diagnostic:
         """An error at `op`, with notes at the failing piece and at the statement."""
         position, notes = _position(op), list[Note]()
-        related = [(self.statement.op, "it is needed here")]
-        if self.reader() is None:
-            related.insert(0, (self.cause, "this part fails"))
-        for other, remark in related:
-            where, seen = _position(other), [position, *(note.position for note in notes)]
+        is_inlined = isinstance(self.cause.location, CallSiteLoc)
+        piece = position_of(self.cause, as_written=True) if is_inlined else _position(self.cause)
+        related = [(piece, "this part fails"), (_position(self.statement.op), "it is needed here")]
+        for where, remark in related:
+            seen = [position, *(note.position for note in notes)]
             if where and all(p is None or p[:2] != where[:2] for p in seen):
                 notes.append(Note(remark, where))
         return Diagnostic(code, message, position, tuple(notes), help)
@@ -163,29 +184,19 @@ class _Blame:
         return _inherited(self.chain[-1].op, BLAME) == "precondition"
 
     def side_condition(self) -> Diagnostic | None:
-        kinds = [self.chain[0].check, self.reason]
-        if self.reader() is not None and self.reason == "assertion.false":
-            kinds.append(_inherited(self.cause, BLAME) or "null")
-        for kind in filter(None, kinds):
+        blamed = _inherited(self.cause, BLAME) if self.reason == "assertion.false" else None
+        own = self.chain[0].check if self.reason != "insufficient.permission" else None
+        for kind in filter(None, (self.reason, own, blamed if blamed == "array-size" else None)):
             if kind in _SIDE_CONDITIONS:
                 return self.at(*_SIDE_CONDITIONS[kind], self.here())
         return None
 
-    def reader(self) -> pvl.CallableOp | None:
-        """The generated function through which confined code reads, if that is what fails."""
-        callee = self.expanded_function()
-        definition = callee.definition if callee and ORIGIN in callee.attributes else None
-        return (
-            callee if definition is not None and isinstance(definition.owner, pvl.ReadOp) else None
-        )
+    def is_read(self) -> bool:
+        """Whether what fails is the permission for a read by confined code."""
+        return self.chain[0].check == "read"
 
-    def expanded_function(self) -> pvl.CallableOp | None:
-        """The function whose precondition the failing piece is a part of."""
-        for inner, outer in zip(self.chain, self.chain[1:], strict=False):
-            is_required = any(isinstance(op, pvl.RequiresOp) for op in ancestors(inner.op))
-            if is_required and isinstance(outer.op, pvl.ApplyOp):
-                return self.symbols.callee(outer.op)
-        return None
+    def is_required_by_function(self) -> bool:
+        return self.chain[0].check in ("read", "function-precondition")
 
     def subject(self) -> str:
         op: object = self.cause
@@ -212,14 +223,14 @@ class _Blame:
             return None
         statement = self.statement.op
         writes = isinstance(statement, pvl.WriteOp) and statement.place.owner is self.cause
-        if writes or _inherited(self.chain[-1].op, BLAME) == "write" and self.reader() is None:
+        if writes or _inherited(self.chain[-1].op, BLAME) == "write" and not self.is_read():
             verb = "to write"
-        elif self.reader() is not None or isinstance(self.cause, pvl.HeapPlaceOp | pvl.ReadOp):
+        elif self.is_read() or isinstance(self.cause, pvl.HeapPlaceOp | pvl.ReadOp):
             is_claimed = any(isinstance(u.operation, pvl.PermOp) for u in self.uses_of_cause())
-            verb = "for" if is_claimed and self.reader() is None else "to read"
+            verb = "for" if is_claimed and not self.is_read() else "to read"
         elif self.error.endswith("wellformed") or isinstance(statement, pvl.UnfoldOp | pvl.SyncOp):
             verb = "for"
-            if self.statement.check is not None or self.expanded_function() is not None:
+            if self.statement.check is not None or self.is_required_by_function():
                 return None
         else:
             return None
@@ -234,7 +245,7 @@ class _Blame:
 
     def obligation(self) -> Diagnostic | None:
         kind = self.blame()
-        if self.expanded_function() is not None and kind not in ("null", "shared-lock"):
+        if self.is_required_by_function():
             return None
         if kind in _OBLIGATIONS and self.error != "application.precondition":
             code, message, help = _OBLIGATIONS[kind]
@@ -258,8 +269,10 @@ class _Blame:
 
     def claim(self) -> Diagnostic:
         kinds, op = [self.blame(), self.statement.check, self.error], self.here()
-        if self.expanded_function() is not None or self.error == "application.precondition":
+        if self.is_required_by_function() or self.error == "application.precondition":
             kinds = ["application.precondition"]
+        elif self.chain[0].check == "unfolding":
+            kinds = ["unfolding"]
         elif isinstance(self.statement.op, pvl.SyncOp | pvl.FoldOp) and kinds[0] is None:
             op = self.statement.op
         elif kinds[0] == "run-precondition":

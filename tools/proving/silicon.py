@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -20,6 +21,11 @@ from choreo_dialect.diagnostics import Diagnostic, ToolError
 from choreo_tools.proving.toolchain import Notify, Toolchain, find_toolchain, tool_error
 
 _JVM_OPTIONS = ["-Xss128m", "-XX:+UseSerialGC", "-Xms512m", "--enable-native-access=ALL-UNNAMED"]
+_FATAL_HEADINGS = (
+    "A fatal error has been detected",
+    "Error occurred during initialization",
+    "There is insufficient memory",
+)
 
 
 class Failure(NamedTuple):
@@ -30,6 +36,12 @@ class Failure(NamedTuple):
     site: list[int] | None
     cause: list[int] | None
     is_proof: bool
+    gave_up: bool = False
+    """Z3 ran out of time or memory, so the obligation may well hold."""
+
+    @property
+    def is_about_termination(self) -> bool:
+        return self.id.startswith(("termination.", "predicateinstance."))
 
 
 def _to_stderr(message: str) -> None:
@@ -61,7 +73,7 @@ class Prover:
         self._kill()
         if self._folder is not None:
             classes = self._path("classes")
-            if has_proved and toolchain and classes.exists() and not toolchain.archive.exists():
+            if has_proved and toolchain and classes.exists() and not toolchain.sound_archive():
                 self._notify("preparing Silicon to start faster next time")
                 # The JVM was killed, perhaps in the middle of a line.
                 classes.write_text(classes.read_text().rpartition("\n")[0] + "\n")
@@ -91,10 +103,10 @@ class Prover:
 
     def _start(self, toolchain: Toolchain) -> subprocess.Popen[str]:
         options = list(_JVM_OPTIONS)
-        if not toolchain.archive.exists():
+        if (archive := toolchain.sound_archive()) is None:
             options.append(f"-XX:DumpLoadedClassList={self._path('classes')}")
-        elif toolchain.archive.stat().st_size:
-            options.append(f"-XX:SharedArchiveFile={toolchain.archive}")
+        elif archive.stat().st_size:
+            options.append(f"-XX:SharedArchiveFile={archive}")
         worker = Path(__file__).with_name("worker.py")
         with self._path("log").open("w") as log:
             process = subprocess.Popen(
@@ -120,6 +132,7 @@ class Prover:
         arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
         # Saturation only guesses at what may be needed later, and with quantifiers it is slow.
         arguments += ["--proverSaturationTimeout", "0", "--numberOfErrorsToReport", "1"]
+        arguments += ["--reportReasonUnknown"]
         arguments += [*options, str(source)]
         try:
             with suppress(BrokenPipeError):
@@ -143,14 +156,34 @@ class Prover:
                     self._tick()
                 continue
             if not line:
-                log = self._path("log").read_text(errors="replace").strip().splitlines()
-                raise tool_error(f"Silicon stopped: {log[-1] if log else 'it was killed'}")
+                assert self._process is not None
+                log = self._path("log").read_text(errors="replace")
+                raise tool_error(f"Silicon stopped: {cause_of_stop(self._process.wait(), log)}")
             answer = json.loads(line)
             if "crash" in answer:
                 raise tool_error(f"Silicon crashed: {answer['crash'].splitlines()[0]}")
             return answer
-        message = f"the proof timed out after {timeout:g} seconds"
-        raise ToolError([Diagnostic("timeout", message, help="allow more with --timeout")])
+        raise timed_out(timeout)
+
+
+def timed_out(seconds: float) -> ToolError:
+    message = f"the proof timed out after {seconds:g} seconds"
+    return ToolError([Diagnostic("timeout", message, help="allow more with --timeout")])
+
+
+def cause_of_stop(status: int, log: str) -> str:
+    """Why the JVM's process ended. Most of what it logs is harmless, even at its end."""
+    lines = [line.strip("# ") for line in log.splitlines() if line.strip("# ")]
+    for number, line in enumerate(lines):
+        if line.startswith(_FATAL_HEADINGS):
+            return " ".join(lines[number : number + 2])
+    if errors := [line for line in lines if re.match(r"[\w.]*(Error|Exception)\b", line)]:
+        return errors[-1]
+    if status == -signal.SIGKILL:
+        return "it was killed (SIGKILL), as happens when the machine runs out of memory"
+    if status < 0:
+        return f"it was ended by a signal: {signal.strsignal(-status)}"
+    return f"it exited with status {status}"
 
 
 def _relay(stream: IO[str], answers: queue.SimpleQueue[str]) -> None:

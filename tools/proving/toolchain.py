@@ -9,6 +9,7 @@ import sys
 import sysconfig
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -44,19 +45,30 @@ class Toolchain:
         raise tool_error(f"there is no Java virtual machine in {self.java_home}", _INSTALL)
 
     @property
-    def archive(self) -> Path:
-        """A class-data archive, which fits just one Java and one jar."""
+    def _archive_prefix(self) -> str:
+        """A class-data archive fits just one Java and one jar."""
         files = [(str(path), path.stat().st_mtime_ns) for path in (self.jvm_library, self.jar)]
-        return (
-            cache_directory()
-            / f"silicon-{hashlib.sha256(repr(files).encode()).hexdigest()[:16]}.jsa"
-        )
+        return f"silicon-{hashlib.sha256(repr(files).encode()).hexdigest()[:16]}"
+
+    def _archive_name(self, content: Path) -> str:
+        """It ends in a checksum, because the JVM crashes on a damaged archive."""
+        return f"{self._archive_prefix}-{zlib.crc32(content.read_bytes()):08x}.jsa"
+
+    def sound_archive(self) -> Path | None:
+        """The class-data archive, if there is one. A damaged one is removed."""
+        for archive in cache_directory().absolute().glob(f"{self._archive_prefix}*.jsa"):
+            with suppress(OSError):
+                if archive.name == self._archive_name(archive):
+                    return archive
+                archive.unlink()
+        return None
 
     def make_archive(self, class_list: Path) -> None:
         """It halves the start-up time. Without it everything still works."""
+        cache = cache_directory()
         with suppress(OSError, subprocess.SubprocessError):
-            self.archive.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=self.archive.parent) as folder:
+            cache.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=cache) as folder:
                 made = Path(folder, "silicon.jsa")
                 command = [self.java_home / "bin" / "java", "-Xshare:dump", "-cp", self.jar]
                 command += [
@@ -65,7 +77,7 @@ class Toolchain:
                 ]
                 if subprocess.run(command, capture_output=True, timeout=120).returncode != 0:
                     made.write_bytes(b"")  # So that it is not tried on every run.
-                made.replace(self.archive)
+                made.replace(cache / self._archive_name(made))
 
 
 def _setting(variable: str) -> Path | None:

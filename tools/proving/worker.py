@@ -36,6 +36,12 @@ def _span(position: Any) -> list[int] | None:
     return [start.line(), start.column(), end.line(), end.column()]
 
 
+def _gave_up(context: Any) -> bool:
+    """Whether Z3 stopped for lack of time or memory, and not for lack of anything left to try."""
+    reason = str(context.reasonUnknown()) if hasattr(context, "reasonUnknown") else ""
+    return any(word in reason for word in ("timeout", "canceled", "resource", "memory", "memout"))
+
+
 def _prove(jpype: Any, arguments: list[str]) -> dict[str, Any]:
     def scala_object(name: str) -> Any:
         return getattr(jpype.JClass(name + "$"), "MODULE$")
@@ -46,7 +52,12 @@ def _prove(jpype: Any, arguments: list[str]) -> dict[str, Any]:
     reporter = scala_object("viper.silver.reporter.NoopReporter")
     frontend = jpype.JClass("viper.silicon.SiliconFrontend")(reporter, logger)
     listed = convert.asScala(jpype.JClass("java.util.ArrayList")(arguments)).toList()
-    frontend.execute(listed, scala_object("scala.None"))
+    try:
+        frontend.execute(listed, scala_object("scala.None"))
+    finally:
+        # Each proof starts Z3 processes of its own, which only this ends.
+        if frontend._verifier().isDefined():
+            frontend.verifier().stop()
     result = frontend.result()
     if result.getClass().getName() == "viper.silver.verifier.Success$":
         return {"success": True, "errors": []}
@@ -60,6 +71,7 @@ def _prove(jpype: Any, arguments: list[str]) -> dict[str, Any]:
                 "site": _span(error.pos()),
                 "cause": _span(error.reason().pos()) if is_proof else None,
                 "is_proof": is_proof,
+                "gave_up": is_proof and any(map(_gave_up, convert.asJava(error.failureContexts()))),
             }
         )
     return {"success": False, "errors": errors}

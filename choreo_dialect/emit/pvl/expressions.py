@@ -101,7 +101,7 @@ class ExpressionPrinter:
             (pvl.StateOp, lambda op: self.builtin(op.name.removeprefix("pvl."), op.operands)),
             (chor.ExprOp | chor.ConfinedOp, self.endpoint_expression),
             (chor.GlobalOp, lambda op: self.form("\\chor", op.body)),
-            (pvl.AssertingOp, self.refuse_asserting),
+            (pvl.AssertingOp | pvl.SamePlaceOp, self.refuse_asserting),
         ]
         self._rules: dict[type[Operation], Callable[[Any], tuple[Doc, int]]] = {
             kind: next(rule for key, rule in table if issubclass(kind, key))
@@ -196,7 +196,7 @@ class ExpressionPrinter:
         head = group("unfolding ", self.doc(op.predicate, PREFIX), " in")
         return group(head, SPACE, self.doc(pvl.yielded(op.body))), ANY
 
-    def refuse_asserting(self, op: pvl.AssertingOp) -> Printed:
+    def refuse_asserting(self, op: Operation) -> Printed:
         raise cannot_emit(op, "PVL", "print the program before prepare-proof")
 
     # Forms that bring their own brackets

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.quantifiers import Quantifiers
@@ -26,18 +26,14 @@ from choreo_dialect.emit.viper.terms import (
     form,
 )
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
+from choreo_dialect.ir.builder import CHECK, text_attribute
 from choreo_dialect.ir.dispatch import by_class
-from choreo_dialect.ir.trees import (
-    conjuncts,
-    effects_of,
-    expression_of,
-    predicate_instance,
-    same,
-)
-from choreo_dialect.limits import MAX_EXPANSION
+from choreo_dialect.ir.polarity import doubted_commits
+from choreo_dialect.ir.trees import conjuncts, expression_of, predicate_instance
 from choreo_dialect.names import NameSupply, identifier, name_of
 
 _SET_OPERATORS = {"+": "union", "-": "setminus", "*": "intersection"}
+_PREPARE = "project the choreography, and run prepare-proof"
 
 
 def constraint(value: Term, type: Attribute) -> Term:
@@ -49,20 +45,6 @@ def constraint(value: Term, type: Attribute) -> Term:
     return binary(above, "&&", binary(value, "<=", WRITE))
 
 
-def _stands_in(function: pvl.CallableOp) -> bool:
-    """Whether a function only adds a precondition to a read or to another function."""
-    definition = function.definition
-    if definition is None or function.postconditions or not function.preconditions:
-        return False
-    op = definition.owner
-    inner = op.place.owner if isinstance(op, pvl.ReadOp) else op
-    if not isinstance(inner, pvl.HeapPlaceOp | pvl.ApplyOp):
-        return False
-    return definition.type == function.returns and all(
-        v in function.block.args for v in inner.operands
-    )
-
-
 class Expressions:
     """Holds the names of one Viper declaration."""
 
@@ -70,13 +52,10 @@ class Expressions:
         self.vocabulary = vocabulary
         self.symbols = vocabulary.symbols
         self.names = NameSupply(vocabulary.reserved)
-        self.quantifiers = Quantifiers(vocabulary, self.names)
+        self.quantifiers = Quantifiers(vocabulary)
         self.known: dict[SSAValue, Term] = {}
         self.non_null: set[Term] = set()
         self.expansion: Origin | None = None
-        self.factor: Term = WRITE
-        """What the permissions that we meet are scaled by."""
-        self.budget = MAX_EXPANSION * 4
         table: list[tuple[Any, Callable[[Any], Term]]] = [
             (pvl.ConstantOp, self.constant),
             (pvl.WildcardOp, lambda op: WILDCARD),
@@ -107,6 +86,8 @@ class Expressions:
             (pvl.TriggerOp, lambda op: Term("trigger", "", self.terms(op.operands))),
             (pvl.OldOp, self.old),
             (pvl.UnfoldingOp, self.unfolding),
+            (pvl.AssertingOp, self.asserting),
+            (pvl.SamePlaceOp, self.same_place),
             (pvl.PermOp, self.perm),
             (pvl.ScaleOp, self.scale),
             (pvl.CommittedOp, lambda op: vocabulary.committed(self.term(op.subject))),
@@ -116,10 +97,10 @@ class Expressions:
         self.rule = by_class(table)
 
     def origin(self, op: Operation, check: str | None = None) -> Origin:
-        return Origin(op, self.expansion, check)
+        return Origin(op, self.expansion, check or text_attribute(op, CHECK))
 
     def refuse(self, op: Operation) -> Term:
-        raise cannot_emit(op, "Viper", "project the choreography first")
+        raise cannot_emit(op, "Viper", _PREPARE)
 
     def declare(self, value: SSAValue) -> str:
         name = self.names.fresh(identifier(name_of(value)))
@@ -131,9 +112,6 @@ class Expressions:
             return known
         op = expression_of(value)
         assert op is not None, value
-        self.budget -= 1
-        if self.budget < 0:
-            raise error("limit", op, "inlining makes this declaration too large to verify")
         term = self.rule(type(op))(op)
         return term if term.origin is not None else term.blamed(self.origin(op))
 
@@ -141,14 +119,14 @@ class Expressions:
         return tuple([self.term(value) for value in values])
 
     def as_type(self, value: SSAValue, type: Attribute) -> Term:
-        """Viper does not take an integer for a fraction by itself."""
+        """Viper does not take an integer for a fraction, nor know the range of a `frac`."""
         term, wanted = self.term(value), type.element if isinstance(type, pvl.PlaceType) else type
-        if value.type != pvl.INT or not pvl.is_rational(wanted):
-            return term
-        return terms.ratio(int(term.text)) if term.kind == "atom" else binary(term, "*", WRITE)
-
-    def finished(self, term: Term, checked_elsewhere: bool | None = None) -> Term:
-        return self.quantifiers.finish(term, checked_elsewhere)
+        if value.type == pvl.INT and pvl.is_rational(wanted):
+            term = terms.ratio(int(term.text)) if term.kind == "atom" else binary(term, "*", WRITE)
+        if pvl.narrows(value.type, wanted):
+            user = expression_of(value) or next(iter(value.uses)).operation
+            return self.checked(user, "fraction", constraint(term, wanted), term)
+        return term
 
     @contextmanager
     def bound(
@@ -166,12 +144,6 @@ class Expressions:
                 del self.known[value]
             else:
                 self.known[value] = term
-
-    @contextmanager
-    def scaled_by(self, factor: Term) -> Generator[None]:
-        outer, self.factor = self.factor, factor
-        yield
-        self.factor = outer
 
     def checked(self, op: Operation, check: str, condition: Term, value: Term) -> Term:
         return asserting(condition.blamed(self.origin(op, check)), value)
@@ -255,8 +227,8 @@ class Expressions:
         typed = [constraint(self.known[a], a.type) for a in op.body.block.args]
         body = self.term(pvl.yielded(op.body))
         if isinstance(op, pvl.ExistsOp):
-            return Term("quantifier", "exists", (conjunction([*typed, body]),), binders)
-        return Term("quantifier", "forall", (terms.implication(typed, body),), binders)
+            return self.quantifiers.exists(binders, conjunction([*typed, body]))
+        return self.quantifiers.forall(binders, terms.implication(typed, body))
 
     def old(self, op: pvl.OldOp) -> Term:
         text = f"old[{self.term(op.label).text}]" if op.label else "old"
@@ -289,110 +261,70 @@ class Expressions:
 
     def instance(self, op: pvl.ApplyOp) -> Term:
         callee = self.symbols.callee(op)
+        if self.symbols.inlined(op) is not None:
+            self.refuse(op)
         kind = "heap call" if self.symbols.uses_heap(callee) else "call"
         term = Term(kind, self.vocabulary.name(callee), tuple(self.arguments(op).values()))
         return term.blamed(self.origin(op))
 
     def apply(self, op: pvl.ApplyOp) -> Term:
-        callee = self.symbols.callee(op)
-        if self.symbols.inlined(op) or (
-            _stands_in(callee) and not self.symbols.is_recursive(callee)
-        ):
-            return self.expand(op, callee)
-        instance = self.instance(op)
-        if isinstance(callee, pvl.FunctionOp):
-            return instance
-        exists = [binary(instance.args[0], "!=", NULL)] if callee.this is not None else []
-        exists = [term.blamed(self.origin(op, "null")) for term in exists]
-        return conjunction([*exists, self.access(op, instance, WRITE)])
+        if op.result.type == pvl.RESOURCE:
+            return self.access(op, self.instance(op), WRITE)
+        return self.instance(op)
 
-    def expand(self, op: pvl.ApplyOp, callee: pvl.CallableOp) -> Term:
-        """The definition in place of the application, which keeps triggers on plain terms."""
-        definition, arguments = callee.definition, self.arguments(op)
-        assert definition is not None and callee.returns is not None
-        with self.bound(arguments, op):
-            value = self.as_type(definition, callee.returns)
-            if isinstance(callee, pvl.PredicateOp):
-                return value
-            with self.scaled_by(WILDCARD):
-                needed = [
-                    self.term(conjunct)
-                    for clause in callee.preconditions
-                    for conjunct in conjuncts(clause.formula)
-                    if not _is_implied_by_reading(conjunct, definition)
-                ]
-        for formal, actual in self.symbols.bindings(op).items():
-            needed.append(constraint(arguments[formal], formal.type))
-            # An argument that may go unevaluated keeps its obligations.
-            if effects_of(actual) & pvl.FAILS and not _always_uses(callee, formal):
-                needed.append(binary(arguments[formal], "==", arguments[formal]))
-        if (this := callee.this) is not None:
-            value = self.present(op, arguments[this], value)
-        return asserting(conjunction(needed), value)
+    def asserting(self, op: pvl.AssertingOp) -> Term:
+        return asserting(
+            self.term(op.condition), self.as_type(pvl.yielded(op.body), op.result.type)
+        )
+
+    def same_place(self, op: pvl.SamePlaceOp) -> Term:
+        left, right = self.terms(op.operands)
+        return binary(left.args[0], "==", right.args[0])
+
+    def claim(self, clause: pvl.FormulaOp) -> Term:
+        """A conjunct that doubts a commit says nothing when assumed, and is never proved."""
+        parts: list[Term] = []
+        for value in conjuncts(clause.formula):
+            doubt = self.vocabulary.has_commits and next(doubted_commits(self.symbols, value), None)
+            if doubt:
+                never = terms.atom("false").blamed(self.origin(doubt, "doubted-commit"))
+                parts.append(form("[true, {0}]", never))
+            else:
+                parts.append(self.term(value))
+        return conjunction(p if p.origin else p.blamed(self.origin(clause)) for p in parts)
+
+    def decreases(self, measure: Sequence[pvl.DecreasesOp]) -> list[str | Term]:
+        pieces: list[str | Term] = []
+        for part in measure:
+            instance = predicate_instance(part.formula)
+            pieces.append(", " if pieces else "decreases ")
+            pieces.append(self.instance(instance) if instance else self.term(part.formula))
+        return pieces
 
     # Permissions
 
     def access(self, op: Operation, location: Term, amount: Term) -> Term:
-        """`acc`, scaled. With a wildcard on either side, any positive amount will do."""
-        factors = [self.factor, amount]
-        if not any(WILDCARD in factor.subterms() for factor in factors):
-            return Term("acc", "", (location, terms.scaled(*factors)), origin=self.origin(op))
-        known = [f for factor in factors for f in _factors(factor) if f != WILDCARD]
-        unsure = [f for f in known if f.kind != "ratio" or Fraction(f.text) <= 0]
-        positive = [binary(factor, "!=", terms.NONE) for factor in unsure]
-        return terms.implication(
-            positive, Term("acc", "", (location, WILDCARD), origin=self.origin(op))
-        )
+        return Term("acc", "", (location, amount), origin=self.origin(op))
 
     def perm(self, op: pvl.PermOp) -> Term:
         return self.access(op, self.term(op.place), self.as_type(op.amount, pvl.RATIONAL))
 
     def scale(self, op: pvl.ScaleOp) -> Term:
-        with self.scaled_by(terms.scaled(self.factor, self.as_type(op.amount, pvl.RATIONAL))):
-            return self.term(op.resource)
+        """Viper scales only an instance or a token, and cannot multiply by `wildcard`."""
+        resource, amount = self.term(op.resource), self.as_type(op.amount, pvl.RATIONAL)
+        if resource.kind != "acc":
+            raise cannot_emit(op, "Viper", _PREPARE)
+        location, factor = resource.args
+        if WILDCARD not in (amount, factor):
+            return replace(resource, args=(location, terms.scaled(amount, factor)))
+        if not all(part == WILDCARD or terms.is_positive(part) for part in (amount, factor)):
+            raise cannot_emit(op, "Viper", "fold or unfold with `read` alone")
+        return replace(resource, args=(location, WILDCARD))
 
     def token(self, op: pvl.TokenOp) -> Term:
         token = self.vocabulary.token(op.name.removeprefix("pvl."), self.term(op.subject))
         return self.access(op, token, WRITE)
 
-    def folded(self, value: SSAValue) -> Term | None:
-        """The `acc` that `fold` or `unfolding` takes, or `None` if the predicate is inlined."""
-        instance = predicate_instance(value)
-        assert instance is not None
-        if self.symbols.inlined(instance):
-            return None
-        amount = WRITE
-        while isinstance(op := value.owner, pvl.ScaleOp):
-            amount, value = terms.scaled(amount, self.as_type(op.amount, pvl.RATIONAL)), op.resource
-        amount = WILDCARD if WILDCARD in amount.subterms() else amount
-        return Term("acc", "", (self.instance(instance), amount), origin=self.origin(instance))
-
     def unfolding(self, op: pvl.UnfoldingOp) -> Term:
-        access, body = self.folded(op.predicate), self.as_type(pvl.yielded(op.body), op.result.type)
-        return body if access is None else form("(unfolding {0} in {1})", access, body)
-
-
-def _always_uses(function: pvl.CallableOp, formal: SSAValue) -> bool:
-    """Whether the definition or a conjunct of the precondition evaluates this parameter."""
-    stack = [part for clause in function.preconditions for part in conjuncts(clause.formula)]
-    stack += [function.definition] if function.definition else []
-    while stack:
-        if (value := stack.pop()) is formal:
-            return True
-        stack += op.operands if (op := expression_of(value)) else ()
-    return False
-
-
-def _factors(amount: Term) -> list[Term]:
-    if amount.is_binary("*") and WILDCARD in amount.subterms():
-        return [factor for side in amount.args for factor in _factors(side)]
-    return [amount]
-
-
-def _is_implied_by_reading(conjunct: SSAValue, definition: SSAValue) -> bool:
-    needs, read = conjunct.owner, definition.owner
-    return (
-        isinstance(needs, pvl.PermOp)
-        and isinstance(read, pvl.ReadOp)
-        and same(needs.place, read.place)
-    )
+        body = self.as_type(pvl.yielded(op.body), op.result.type)
+        return form("(unfolding {0} in {1})", self.term(op.predicate), body)

@@ -1,4 +1,4 @@
-"""Translates declarations, and assembles the Viper program and its side conditions."""
+"""Translates declarations, and assembles the Viper program."""
 
 from __future__ import annotations
 
@@ -8,94 +8,41 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.diagnostics import Errors, error
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
+from choreo_dialect.diagnostics import Errors
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.expressions import Expressions, constraint
 from choreo_dialect.emit.viper.statements import Statements
-from choreo_dialect.emit.viper.termination import Descending, measures, recursive_calls
 from choreo_dialect.emit.viper.terms import NULL, Origin, Term, binary
 from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
-from choreo_dialect.ir.builder import ORIGIN
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, tree, walk
+from choreo_dialect.ir.trees import walk
 
 
-class ViperProgram:
-    """The Viper for a module that holds only `pvl`."""
-
-    def __init__(self, module: ModuleOp, symbols: Symbols) -> None:
-        refuse_foreign(module, "Viper")
-        self.symbols = symbols
-        self.declarations = symbols.declarations()
-        for op in self.declarations:
-            if op.dialect_name() != "pvl":
-                raise cannot_emit(op, "Viper", "project the choreography first")
-
-    def obligations(self) -> Text:
-        """The program whose proof is the verdict."""
-        writer = _Writer(self.symbols)
-        writer.declarations(self.declarations)
-        return writer.finish()
-
-    def recursive_functions(self) -> list[pvl.FunctionOp]:
-        functions = [op for op in self.declarations if isinstance(op, pvl.FunctionOp)]
-        return [op for op in functions if recursive_calls(self.symbols, op)]
-
-    def assumptions(self) -> list[pvl.SymbolOp]:
-        """The user's declarations whose preconditions or axioms could contradict themselves."""
-        return [
-            op
-            for op in self.declarations
-            if ORIGIN not in op.attributes
-            if (isinstance(op, pvl.CallableOp) and not op.is_abstract and _may_be_false(op))
-            or (
-                isinstance(op, pvl.AdtOp) and any(isinstance(a, pvl.AxiomOp) for a in op.children())
-            )
-        ]
-
-    def probes(self) -> Text:
-        """
-        A second program, about the first one's assumptions. Its `assert false` must fail after
-        each precondition, and each recursive function must pass with one of its measures.
-        """
-        writer = _Writer(self.symbols)
-        methods = pvl.MethodOp | pvl.ConstructorOp | pvl.RunOp
-        writer.declarations([op for op in self.declarations if not isinstance(op, methods)])
-        for op in self.assumptions():
-            writer.satisfiable(op)
-        for op in self.recursive_functions():
-            for attempt in range(len(measures(self.symbols, op))):
-                writer.function(op, Descending(writer.vocabulary, op, attempt), attempt)
-        return writer.finish()
+def has_measures(module: ModuleOp) -> bool:
+    """Whether its Viper needs the termination plugin."""
+    return any(isinstance(op, pvl.DecreasesOp) for op in walk(module))
 
 
-def _may_be_false(op: pvl.CallableOp) -> bool:
-    """A list of constant permissions to different fields always holds of some state."""
-    fields: list[object] = []
-    for clause in op.preconditions:
-        for part in conjuncts(clause.formula):
-            permission = part.owner
-            if not isinstance(permission, pvl.PermOp) or not _is_proper(permission.amount):
-                return True
-            place = permission.place.owner
-            fields.append(place.field if isinstance(place, pvl.FieldOfOp) else None)
-    return len(set(fields)) < len(fields)
-
-
-def _is_proper(amount: SSAValue) -> bool:
-    op = amount.owner
-    if isinstance(op, pvl.FractionOp):
-        return 0 < (pvl.constant_of(op.lhs) or 0) <= (pvl.constant_of(op.rhs) or 0)
-    return isinstance(op, pvl.WildcardOp) or pvl.constant_of(amount) == 1
+def translate(module: ModuleOp, symbols: Symbols, smoke: bool = False) -> Text:
+    """
+    The Viper for a module that `prepare-proof` has been through. With `smoke`, each method also
+    has to prove `false` at its end, and its callers learn nothing from that.
+    """
+    writer = _Writer(symbols, has_measures(module), smoke)
+    writer.declarations(symbols.declarations())
+    return writer.finish()
 
 
 class _Writer:
-    def __init__(self, symbols: Symbols) -> None:
+    def __init__(self, symbols: Symbols, has_measures: bool, smoke: bool) -> None:
         self.symbols = symbols
+        self.has_measures = has_measures
+        self.smoke = smoke
         self.vocabulary = Vocabulary(symbols)
         self.text = Text()
+        for order in ("int", "predicate_instance") if has_measures else ():
+            self.text.line(None, f"import <decreases/{order}.vpr>")
 
     def finish(self) -> Text:
         for helper in self.vocabulary.helpers.values():
@@ -117,14 +64,14 @@ class _Writer:
             self.domain(op)
         elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp):
             return
-        elif op.inline is not None and not op.clauses:
-            return  # Each use stands for its body.
-        elif isinstance(op, pvl.FunctionOp):
-            self.function(op, Expressions(self.vocabulary))
-        elif isinstance(op, pvl.PredicateOp):
-            self.predicate(op)
         else:
-            self.method(op)
+            with self.text.member(Origin(op)):
+                if isinstance(op, pvl.FunctionOp):
+                    self.function(op)
+                elif isinstance(op, pvl.PredicateOp):
+                    self.predicate(op)
+                else:
+                    self.method(op)
         self.text.line(None)
 
     def fields(self, op: pvl.ClassOp) -> None:
@@ -154,24 +101,15 @@ class _Writer:
                 if isinstance(member, pvl.FunctionOp):
                     self.text.line(Origin(member), self.signature(e, "function", member))
                 elif isinstance(member, pvl.AxiomOp):
-                    self.check_axiom(member)
-                    axiom = e.finished(e.term(member.formula)).plain()
+                    axiom = e.term(member.formula).plain()
                     self.text.line(Origin(member), "axiom { ", axiom, " }")
-
-    def check_axiom(self, axiom: pvl.AxiomOp) -> None:
-        for op in tree(axiom.formula):
-            callee = self.symbols.callee(op) if isinstance(op, pvl.ApplyOp) else None
-            partial = callee and (callee.preconditions or callee.this is not None)
-            if partial or self.symbols.touches_heap(op):
-                message = "an axiom cannot use the heap, or a function that has a precondition"
-                raise error("cannot-emit", op, message)
 
     def typed(self, e: Expressions, values: Sequence[SSAValue]) -> str:
         return ", ".join(f"{e.declare(v)}: {self.vocabulary.type(v.type)}" for v in values)
 
-    def signature(self, e: Expressions, keyword: str, op: pvl.CallableOp, suffix: str = "") -> str:
+    def signature(self, e: Expressions, keyword: str, op: pvl.CallableOp) -> str:
         inputs = [formal for formal in op.formals if formal not in op.yields]
-        head = f"{keyword} {self.vocabulary.name(op)}{suffix}({self.typed(e, inputs)})"
+        head = f"{keyword} {self.vocabulary.name(op)}({self.typed(e, inputs)})"
         if keyword == "function":
             assert op.result_type is not None
             return f"{head}: {self.vocabulary.type(op.result_type)}"
@@ -205,34 +143,33 @@ class _Writer:
         keyword: str,
         clauses: Sequence[pvl.FormulaOp],
         result: Term | None = None,
-        checked_elsewhere: bool | None = True,
     ) -> None:
         for clause in clauses:
             e.known.update(dict.fromkeys(clause.body.block.args, result) if result else {})
-            formula = e.finished(e.term(clause.formula), checked_elsewhere)
-            self.text.line(Origin(clause), f"{keyword} ", formula)
+            self.text.line(Origin(clause), f"{keyword} ", e.claim(clause))
 
-    def function(self, op: pvl.FunctionOp, e: Expressions, attempt: int | None = None) -> None:
+    def function(self, op: pvl.FunctionOp) -> None:
         assert op.result_type is not None
-        suffix, result = "" if attempt is None else f"${attempt}", terms.variable("result")
-        with self.text.member(Origin(op, check=None if attempt is None else f"measure {attempt}")):
-            self.text.line(Origin(op), self.signature(e, "function", op, suffix))
-            with self.text.indented():
-                self.facts("requires", self.implicit(e, op, op.formals))
-                self.clauses(e, "requires", op.preconditions, checked_elsewhere=None)
-                if attempt is None:
-                    self.facts("ensures", self.in_range(op, result, op.result_type))
-                    self.clauses(e, "ensures", op.postconditions, result, None)
-            if op.definition is not None:
-                value = e.finished(e.as_type(op.definition, op.result_type))
-                self.text.line(Origin(op), "{ ", value, " }")
+        e, result = Expressions(self.vocabulary), terms.variable("result")
+        self.text.line(Origin(op), self.signature(e, "function", op))
+        with self.text.indented():
+            self.facts("requires", self.implicit(e, op, op.formals))
+            self.clauses(e, "requires", op.preconditions)
+            self.facts("ensures", self.in_range(op, result, op.result_type))
+            self.clauses(e, "ensures", op.postconditions, result)
+            if op.measure:
+                self.text.line(Origin(op.measure[0]), *e.decreases(op.measure))
+            elif self.has_measures:
+                self.text.line(None, "decreases _")
+        if op.definition is not None:
+            self.text.line(Origin(op), "{ ", e.as_type(op.definition, op.result_type), " }")
 
     def predicate(self, op: pvl.PredicateOp) -> None:
         e = Expressions(self.vocabulary)
         self.text.line(Origin(op), self.signature(e, "predicate", op))
         if op.definition is not None:
             formula = terms.conjunction([*self.implicit(e, op, op.formals), e.term(op.definition)])
-            self.text.line(Origin(op), "{ ", e.finished(formula), " }")
+            self.text.line(Origin(op), "{ ", formula, " }")
 
     def method(self, op: pvl.CallableOp) -> None:
         s = Statements(self.vocabulary, self.text, op)
@@ -255,6 +192,8 @@ class _Writer:
             self.clauses(s, "requires", op.preconditions)
             self.facts("ensures", [*ensured, *self.implicit(s, op, outputs)])
             self.clauses(s, "ensures", op.postconditions, s.result)
+            if self.smoke and op.statements is not None:
+                self.text.line(None, "ensures [true, false]")
         if op.statements is not None:
             with self.text.indented("{", "}"):
                 if isinstance(op, pvl.ConstructorOp):
@@ -268,18 +207,3 @@ class _Writer:
         s.line(op, this, f" := new({', '.join(fields)})")
         if owner.thread is not None:
             s.inhale(op, s.state(op, "idle", this))
-
-    def satisfiable(self, op: pvl.SymbolOp) -> None:
-        e = Expressions(self.vocabulary)
-        if isinstance(op, pvl.CallableOp):
-            self.text.line(None, self.signature(e, "method", op, "$holds"))
-            with self.text.indented():
-                self.facts(
-                    "requires", self.implicit(e, op, [f for f in op.formals if f in e.known])
-                )
-                # A function only reads, so the amounts in its precondition do not add up.
-                with e.scaled_by(terms.WILDCARD if isinstance(op, pvl.FunctionOp) else terms.WRITE):
-                    self.clauses(e, "requires", op.preconditions)
-        else:
-            self.text.line(None, f"method {self.vocabulary.name(op)}$holds()")
-        self.text.line(Origin(op, check="satisfiable"), "{ assert false }")

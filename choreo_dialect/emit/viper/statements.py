@@ -9,14 +9,14 @@ from typing import Any
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
+from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.expressions import Expressions
-from choreo_dialect.emit.viper.terms import NULL, WILDCARD, WRITE, Term, binary, conjunction
+from choreo_dialect.emit.viper.terms import NULL, WRITE, Term, binary, conjunction
 from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
-from choreo_dialect.ir.arrays import fresh_array
-from choreo_dialect.ir.builder import Builder, blame_of
 from choreo_dialect.ir.dispatch import by_class
+from choreo_dialect.ir.polarity import doubted_commits
 from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, roots, walk
 
 
@@ -30,33 +30,28 @@ class Statements(Expressions):
         self.text = text
         self.callable = callable
         self.result: Term | None = None
-        self.everywhere = [c for c in callable.clauses if isinstance(c, pvl.ContextEverywhereOp)]
-        self.in_par = False
         table: list[tuple[Any, Callable[[Any], object]]] = [
             (pvl.VarOp, self.variable),
             (pvl.WriteOp, self.write),
             (pvl.ReturnOp, self.return_),
             (pvl.LabelOp, lambda op: self.line(op, "label ", self.declare(op.result))),
-            (pvl.FoldOp | pvl.UnfoldOp, self.fold),
             (pvl.ProofStepOp, self.proof_step),
             (pvl.IfOp, self.if_),
             (pvl.WhileOp, self.while_),
-            (pvl.ParOp, self.par),
             (pvl.ForkOp, self.fork),
             (pvl.JoinOp, self.join),
             (pvl.SyncOp, self.lock_step),
-            (pvl.CallOp | pvl.NewOp | pvl.NewArrayOp, self.effect),
+            (pvl.CallOp | pvl.NewOp, self.effect),
             (Operation, self.refuse),
         ]
         self.statement_rule = by_class(table)
 
     def line(self, op: Operation, *pieces: str | Term, check: str | None = None) -> None:
-        finished = [p if isinstance(p, str) else self.finished(p) for p in pieces]
-        self.text.line(self.origin(op, check), *finished)
+        self.text.line(self.origin(op, check), *pieces)
 
-    def inhale(self, op: Operation, formula: Term, checked_elsewhere: bool = False) -> None:
+    def inhale(self, op: Operation, formula: Term) -> None:
         if formula != terms.TRUE:
-            self.text.line(self.origin(op), "inhale ", self.finished(formula, checked_elsewhere))
+            self.line(op, "inhale ", formula)
 
     def exhale(self, op: Operation, formula: Term, check: str | None = None) -> None:
         if formula != terms.TRUE:
@@ -72,12 +67,7 @@ class Statements(Expressions):
             self.text.line(None, "label end$")
 
     def formula(self, clauses: Iterable[pvl.FormulaOp]) -> Term:
-        parts = [(clause, self.term(clause.formula)) for clause in clauses]
-        return conjunction(
-            part if part.origin else part.blamed(self.origin(clause))
-            for clause, term in parts
-            for part in terms.conjuncts(term)
-        )
+        return conjunction(map(self.claim, clauses))
 
     # Side effects
 
@@ -135,12 +125,11 @@ class Statements(Expressions):
         self.known[value] = result
 
     def effect(self, op: pvl.Expression) -> None:
+        if not isinstance(op, pvl.InvocationOp):
+            raise cannot_emit(op, "Viper", "run prepare-proof first")
         self.evaluate(op.operands)
         results = [self.temporary(op, result.type) for result in op.results]
         self.known.update(zip(op.results, results, strict=True))
-        if isinstance(op, pvl.NewArrayOp):
-            return self.new_array(op)
-        assert isinstance(op, pvl.InvocationOp)
         callee, arguments = self.symbols.callee(op), self.arguments(op)
         # Each output gets a variable of its own, since the caller may name one twice.
         outputs = {formal: self.temporary(op, formal.type) for formal in callee.yields}
@@ -152,25 +141,6 @@ class Statements(Expressions):
         for formal, output in outputs.items():
             if formal in arguments:
                 self.line(op, arguments[formal], " := ", output)
-        return None
-
-    def new_array(self, op: pvl.NewArrayOp) -> None:
-        sizes = {size: self.temporary(op, pvl.INT, self.term(size)) for size in op.sizes}
-        for size in sizes.values():
-            self.line(op, "assert ", binary(terms.ZERO, "<=", size), check="array-size")
-        b = Builder(op.location)
-
-        def is_fresh(array: SSAValue, *counts: SSAValue) -> SSAValue:
-            return fresh_array(b, lambda: array, counts)
-
-        region = b.region(
-            is_fresh,
-            ("array", op.result.type),
-            *[("size", pvl.INT)] * len(op.sizes),
-        )
-        values = [self.known[op.result], *(sizes[size] for size in op.sizes)]
-        with self.bound(dict(zip(region.block.args, values, strict=True)), op):
-            self.inhale(op, self.term(pvl.yielded(region)))
 
     # Statements
 
@@ -204,21 +174,8 @@ class Statements(Expressions):
     def proof_step(self, op: pvl.ProofStepOp) -> None:
         if isinstance(op, pvl.InhaleOp | pvl.AssumeOp):
             self.inhale(op, self.formula([op]))
-        elif isinstance(op, pvl.AssertOp) and blame_of(op) == "not-injective":
-            # Kept as a fact, this would be tried on every pair of indices from here on.
-            self.branch(op, self.temporary(op, pvl.BOOL), partial(self.check_only, op))
         else:
             self.line(op, op.name.removeprefix("pvl.") + " ", self.formula([op]))
-
-    def check_only(self, op: pvl.ProofStepOp) -> None:
-        self.line(op, "assert ", self.formula([op]))
-        self.line(op, "inhale false")
-
-    def fold(self, op: pvl.FoldOp | pvl.UnfoldOp) -> None:
-        if (access := self.folded(op.formula)) is None:
-            self.line(op, "assert ", self.formula([op]))
-        else:
-            self.line(op, op.name.removeprefix("pvl.") + " ", access)
 
     def branch(
         self,
@@ -239,19 +196,14 @@ class Statements(Expressions):
         otherwise = partial(self.block, op.otherwise.block) if roots(op.otherwise.block) else None
         self.branch(op, self.term(op.condition), partial(self.block, op.then.block), otherwise)
 
-    def shared_context(self) -> Term:
-        """`context_everywhere` as a thread of a `par` block has it: for reading only."""
-        with self.scaled_by(WILDCARD):
-            return self.formula(self.everywhere)
-
     def while_(self, op: pvl.WhileOp) -> None:
         has_effects = _mutates(op.condition)
         self.line(op, "while (", "true" if has_effects else self.term(op.condition), ")")
         with self.text.indented():
-            for clause in (*self.everywhere, *op.invariants):
-                with self.scaled_by(WILDCARD if self.in_par and clause.BEFORE else WRITE):
-                    invariant = self.finished(self.formula([clause]), True)
-                self.text.line(self.origin(clause), "invariant ", invariant)
+            for clause in op.invariants:
+                self.line(clause, "invariant ", self.claim(clause))
+            if op.measure:
+                self.line(op.measure[0], *self.decreases(op.measure))
         after = self.names.fresh("after")
         with self.text.indented("{", "}"):
             if has_effects:
@@ -261,44 +213,6 @@ class Statements(Expressions):
             self.block(op.body.block)
         if has_effects:
             self.line(op, f"label {after}")
-
-    def par(self, op: pvl.ParOp) -> None:
-        """
-        One thread is proved with only its contract, which a loop's body gives us. Then the
-        contracts of all threads are exchanged at once.
-        """
-        self.evaluate(op.bounds)
-        bounds = [self.constant_term(op, bound) for bound in op.bounds]
-
-        def in_range() -> list[Term]:
-            triples = zip(op.block.args, bounds[::2], bounds[1::2], strict=True)
-            return [Term("range", "", (self.known[i], lo, hi)) for i, lo, hi in triples]
-
-        def of_all(clauses: Sequence[pvl.ClauseOp]) -> Term:
-            binders, formula = self.binders(op.content), self.formula(clauses)
-            if not binders or formula == terms.TRUE:
-                return formula
-            body = terms.implication(in_range(), formula)
-            return Term("quantifier", "forall", (body,), binders, origin=self.origin(op))
-
-        self.line(op, "while (", self.temporary(op, pvl.BOOL), ")")
-        outer, self.in_par = self.in_par, True
-        with self.text.indented("{", "}"):
-            for name, type in self.binders(op.content):
-                self.line(op, f"var {name}: {type}")
-            self.inhale(op, conjunction([*in_range(), self.shared_context()]), True)
-            self.inhale(op, self.formula(op.preconditions), True)
-            self.block(op.body)
-            self.exhale(op, self.formula(op.postconditions), "thread-postcondition")
-            self.line(op, "inhale false")
-        self.in_par = outer
-        if self.everywhere:
-            self.line(op, "assert ", self.shared_context(), check="thread-precondition")
-        self.exhale(op, of_all(op.preconditions), "thread-precondition")
-        if any(self.symbols.reads_heap(clause.formula) for clause in self.everywhere):
-            # What the threads read besides must not be something that they write.
-            self.line(op, "assert ", self.shared_context(), check="thread-precondition")
-        self.inhale(op, of_all(op.postconditions))
 
     def constant_term(self, op: Operation, value: SSAValue) -> Term:
         """A term that means the same in every state."""
@@ -336,7 +250,7 @@ class Statements(Expressions):
         if isinstance(op, pvl.UnlockOp | pvl.WaitOp | pvl.CommitOp):
             self.exhale(op, invariant(), "lock-invariant")
         if isinstance(op, pvl.LockOp | pvl.WaitOp):
-            self.inhale(op, conjunction([held, invariant()]), True)
+            self.inhale(op, conjunction([held, invariant()]))
         if isinstance(op, pvl.CommitOp):
             self.inhale(op, committed)
 
@@ -356,6 +270,7 @@ class Statements(Expressions):
         self.exhale(op, self.state(op, "running", subject))
         # The state at the fork is not known here, so what refers to it is not learnt.
         parts = [part for clause in run.postconditions for part in conjuncts(clause.formula)]
+        parts = [part for part in parts if not any(doubted_commits(self.symbols, part))]
         with self.bound({run.block.args[0]: subject}, op):
             ensured = [self.term(part) for part in parts if not self.symbols.has_old(part)]
-        self.inhale(op, conjunction([self.state(op, "idle", subject), *ensured]), True)
+        self.inhale(op, conjunction([self.state(op, "idle", subject), *ensured]))

@@ -1,8 +1,8 @@
-"""Viper expressions as small trees, so that quantifiers can be reshaped before printing."""
+"""Viper expressions as small trees, so that triggers can be chosen before printing."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
@@ -11,7 +11,7 @@ from xdsl.ir import Operation
 
 
 class Origin(NamedTuple):
-    """The operation behind a piece of Viper, and the application that it was expanded from."""
+    """The operation behind a piece of Viper, and the statement that it was instantiated for."""
 
     op: Operation
     expansion: Origin | None = None
@@ -79,13 +79,6 @@ class Term:
         triggers = tuple([tuple([change(term) for term in group]) for group in self.triggers])
         return replace(self, args=tuple([change(arg) for arg in self.args]), triggers=triggers)
 
-    def substituted(self, values: Mapping[str, Term]) -> Term:
-        if not self.uses(values):
-            return self
-        if self.kind == "variable":
-            return values[self.text]
-        return self.mapped(lambda term: term.substituted(values))
-
     def plain(self) -> Term:
         """The same value, without checks and marks."""
         if self.kind in ("asserting", "trigger"):
@@ -149,8 +142,17 @@ def conjuncts(term: Term) -> list[Term]:
 
 
 def implication(conditions: Iterable[Term], body: Term) -> Term:
+    """`a ==> b ==> c` is written `a && b ==> c`, the form that a quantified permission has."""
+    conditions = list(conditions)
+    while body.is_binary("==>"):
+        conditions.append(body.args[0])
+        body = body.args[1]
     condition = conjunction(conditions)
     return body if condition == TRUE else binary(condition, "==>", body).blamed(body.origin)
+
+
+def is_positive(amount: Term) -> bool:
+    return amount.kind == "ratio" and Fraction(amount.text) > 0
 
 
 def scaled(factor: Term, amount: Term) -> Term:

@@ -4,6 +4,7 @@ from xdsl.ir import Attribute
 
 from choreo_dialect import pvl
 from choreo_dialect.emit.viper.terms import Term, call
+from choreo_dialect.ir.polarity import uses_commits
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.names import NameSupply, identifier
 
@@ -13,7 +14,8 @@ decreases define derives domain else elseif ensures epsilon exhale exists false 
 forperm fresh function goto if import in inhale interpretation intersection invariant label let lhs
 method new none null old package perm predicate quasihavoc quasihavocall range refute requires
 result returns setminus subset true unfold unfolding union unique var wand while wildcard without
-write constraining
+write constraining bounded decreasing nestedPredicates PredicateInstance WellFoundedOrder
+IntWellFoundedOrder PredicateInstancesWellFoundedOrder PredicateInstancesNestedRelation T
 """
 
 # A helper's name has a `$`, which no other name has.
@@ -45,6 +47,7 @@ _HELPERS = {
 }""",
     "patterns$": """domain patterns$ {
   function touch$(i$: Int): Bool
+  function unused$(i$: Int): Bool
   axiom { forall i$: Int :: {touch$(i$)} touch$(i$) }
 }""",
 }
@@ -54,6 +57,7 @@ _HELPER_OF = {
     "mod$": "remainder$",
     "range$": "interval$",
     "touch$": "patterns$",
+    "unused$": "patterns$",
 }
 
 
@@ -72,6 +76,7 @@ class Vocabulary:
             and any(map(symbols.is_recursive, symbols.reachable([op])))
         )
         """The functions whose definitions never stop unfolding."""
+        self.has_commits = uses_commits(symbols.module)
         self.helpers: dict[str, str] = {}
 
     def name(self, op: pvl.SymbolOp) -> str:

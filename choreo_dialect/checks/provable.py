@@ -1,0 +1,131 @@
+"""
+Refuses what no proof could make sense of. Such a program can still be read, printed and run, so
+only `choreo check` and the prover ask.
+"""
+
+from collections.abc import Iterator
+
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Attribute, Operation, SSAValue
+
+from choreo_dialect import pvl
+from choreo_dialect.diagnostics import Errors, note
+from choreo_dialect.ir.cycles import FunctionGraph
+from choreo_dialect.ir.polarity import is_positive, mentions_commit, uses_commits
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, tree, walk
+from choreo_dialect.names import name_of
+
+
+def check_provable(module: ModuleOp, symbols: Symbols) -> None:
+    errors, graph = Errors(), FunctionGraph(symbols, through_unfolding=False)
+    has_commits = uses_commits(module)
+    for op in walk(module):
+        if isinstance(op, pvl.FunctionOp):
+            _check_self_reference(op, graph, errors)
+        elif isinstance(op, pvl.MethodOp):
+            _check_yields(op, errors)
+        elif isinstance(op, pvl.AxiomOp):
+            _check_axiom(op, symbols, errors)
+        elif isinstance(op, pvl.QuantifierOp):
+            _check_objects(op, symbols, errors)
+        elif has_commits and mentions_commit(symbols, op):
+            _check_commit(op, errors)
+    errors.raise_if_any()
+
+
+def _check_self_reference(op: pvl.FunctionOp, graph: FunctionGraph, errors: Errors) -> None:
+    for clause in (*op.preconditions, *op.measure):
+        if op in graph.reached_from([clause]):
+            what = "measure" if isinstance(clause, pvl.DecreasesOp) else "precondition"
+            message = f"the {what} of `{op.source_name}` depends on `{op.source_name}` itself"
+            errors.add("recursion", clause, message, help="state it without the function")
+
+
+def _check_yields(op: pvl.MethodOp, errors: Errors) -> None:
+    for output in op.yields:
+        for clause in op.preconditions:
+            if depends_on(clause.formula, output):
+                message = f"`{name_of(output)}` is yielded, so it has no value in a precondition"
+                errors.add("misplaced", clause, message, help="use `given` for a ghost input")
+
+
+def _check_axiom(axiom: pvl.AxiomOp, symbols: Symbols, errors: Errors) -> None:
+    for op in _evaluated(symbols, axiom.formula, only_inline=True):
+        callee = symbols.callee(op) if isinstance(op, pvl.ApplyOp) else None
+        is_partial = callee is not None and (
+            callee.preconditions
+            or callee.this is not None
+            or (
+                not isinstance(callee.container, pvl.AdtOp)
+                and any(formal.type in (pvl.FRAC, pvl.ZFRAC) for formal in callee.formals)
+            )
+        )
+        if is_partial or symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp):
+            message = "an axiom cannot use the heap, or a function that has a precondition"
+            errors.add("cannot-emit", op, message)
+            return
+
+
+def _evaluated(symbols: Symbols, value: SSAValue, only_inline: bool = False) -> Iterator[Operation]:
+    """The operations of an expression, and of the declarations that it applies."""
+    applied: list[pvl.CallableOp] = []
+    for op in tree(value):
+        yield op
+        if isinstance(op, pvl.ApplyOp) and (symbols.inlined(op) or not only_inline):
+            applied.append(symbols.callee(op))
+    for callee in symbols.reachable(applied):
+        if callee.inline is not None or not only_inline:
+            yield from walk(callee)
+
+
+def _holds_references(type: Attribute) -> bool:
+    while isinstance(type, pvl.SeqType | pvl.SetType):
+        type = type.element
+    return pvl.is_reference(type)
+
+
+def _is_bounded(binder: SSAValue, op: pvl.QuantifierOp) -> bool:
+    """Whether a guard takes the binder's values from what exists: `o \\in xs` or `o == e`."""
+    binders = op.body.block.args
+    undecided = [b for b in binders[binders.index(binder) :] if _holds_references(b.type)]
+    for guard in guards_of(op):
+        test = guard.owner
+        if isinstance(test, pvl.MemberOp | pvl.EqOp):
+            sides = [(test.lhs, test.rhs), (test.rhs, test.lhs)][: 1 + isinstance(test, pvl.EqOp)]
+            if any(own is binder and not depends_on(other, *undecided) for own, other in sides):
+                return True
+    return False
+
+
+def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
+    """A proof takes final fields and lengths as fixed for all time, so also before `new`."""
+    for binder in op.body.block.args:
+        if _holds_references(binder.type) and not _is_bounded(binder, op):
+            for part in _evaluated(symbols, pvl.yielded(op.body)):
+                is_final = isinstance(part, pvl.FieldOfOp) and symbols.is_final(part.result)
+                if is_final or isinstance(part, pvl.LengthOp | pvl.CellOp | pvl.CommittedOp):
+                    errors.add(
+                        "final-field" if is_final else "misplaced",
+                        op,
+                        f"`{name_of(binder)}` ranges over objects that are not made yet, so a "
+                        "proof cannot read their final fields, lengths or locks",
+                        note(part, "that happens here"),
+                        help=f"bound it, as in `{name_of(binder)} \\in objects`",
+                    )
+                    return
+
+
+def _check_commit(op: Operation, errors: Errors) -> None:
+    """In a method's specification, a conjunct that doubts a commit is merely never proved."""
+    around = list(ancestors(op))
+    in_definition = any(isinstance(o, pvl.FunctionOp | pvl.PredicateOp | pvl.AdtOp) for o in around)
+    formula = next((o for o in around if isinstance(o, pvl.FormulaOp)), None)
+    is_stated = formula is not None and not isinstance(formula, pvl.DecreasesOp)
+    if (in_definition or not is_stated) and not (is_stated and is_positive(op.results[0])):
+        errors.add(
+            "misplaced",
+            op,
+            "a proof can only know that a lock is committed, and this could tell that it is not",
+            help="use `committed` as a conjunct of a specification",
+        )

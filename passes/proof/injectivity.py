@@ -1,0 +1,109 @@
+"""
+Silicon wants the locations of a quantified permission shown to differ even where it is given
+them. This states that fact beside the permission, so that a contract carries it along.
+"""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+
+from xdsl.dialects.builtin import StringAttr, UnitAttr
+from xdsl.ir import Operation, SSAValue
+
+from choreo_dialect import pvl
+from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk, text_attribute
+from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
+from choreo_dialect.names import name_of
+from choreo_passes.proof.clauses import Clause
+from choreo_passes.proof.permissions import DONE, is_wildcard, known_amount
+from choreo_passes.rules import Rule
+
+
+def _numbered_sequences(declaration: Operation) -> set[object]:
+    """The `xs` of each `position(xs[i]) == i`, which is how the members of a family differ."""
+    found = set[object]()
+    for op in walk(declaration):
+        if isinstance(op, pvl.EqOp) and isinstance(position := op.lhs.owner, pvl.ApplyOp):
+            element = position.arguments[0].owner if len(position.arguments) == 1 else None
+            if isinstance(element, pvl.IndexOp) and element.rhs is op.rhs:
+                found.add(fingerprint(element.lhs))
+    return found
+
+
+@dataclass
+class StateInjectivity(Rule[pvl.ForallOp]):
+    """
+    `(\\forall* i; G(i) ==> Perm(l(i), p(i)))` gets the conjunct in front that `l(i)` and `l(j)`
+    differ, for any two `i` and `j` that meet `G` and have a positive `p`.
+
+    In a contract or invariant, whoever gives the permissions away proves it. In an `inhale` it
+    is assumed, so it is added only if `p` is over a half, or the same was just given away.
+    """
+
+    KIND = pvl.ForallOp
+    _numbered: dict[Operation, set[object]] = field(default_factory=dict[Operation, set[object]])
+
+    def applies(self, op: pvl.ForallOp) -> bool:
+        clause = Clause.of(op)
+        permission = clause.leaf.owner
+        if not isinstance(permission, pvl.PermOp) or DONE in permission.attributes:
+            return False
+        if not all(depends_on(permission.place, binder) for binder in clause.binders):
+            return False
+        return self._may_state(op, permission) and not self._is_evident(op, permission)
+
+    def _may_state(self, op: pvl.ForallOp, permission: pvl.PermOp) -> bool:
+        root = next(o for o in ancestors(op) if isinstance(o, pvl.FormulaOp | pvl.BodyOp))
+        if isinstance(root, pvl.InhaleOp):
+            is_exclusive = (known_amount(permission.amount) or 0) > Fraction(1, 2)
+            return is_exclusive or text_attribute(root, CHECK) == "thread-precondition"
+        is_contract = isinstance(root, pvl.ClauseOp | pvl.LockInvariantOp)
+        return is_contract and not isinstance(root.parent_op(), pvl.FunctionOp)
+
+    def _is_evident(self, op: pvl.ForallOp, permission: pvl.PermOp) -> bool:
+        """The cells of one array differ, and so do the members of a family."""
+        place, binders = permission.place.owner, op.body.block.args
+        if isinstance(place, pvl.CellOp):
+            return not depends_on(place.array, *binders)
+        assert isinstance(place, pvl.FieldOfOp)
+        element = place.receiver.owner
+        if isinstance(element, pvl.IndexOp) and not depends_on(element.lhs, *binders):
+            owner = next(o for o in ancestors(op) if isinstance(o, pvl.SymbolOp))
+            if owner not in self._numbered:
+                self._numbered[owner] = _numbered_sequences(owner)
+            return fingerprint(element.lhs) in self._numbered[owner]
+        return False
+
+    def rewrite(self, op: pvl.ForallOp, b: Builder) -> SSAValue:
+        clause = Clause.of(op)
+        assert isinstance(permission := clause.leaf.owner, pvl.PermOp)
+        permission.attributes[DONE] = UnitAttr()
+        count, amount = len(clause.binders), permission.amount
+
+        def holds_some(copier: Copier) -> list[Thunk]:
+            conditions: list[Thunk] = [partial(copier.value, c) for c in clause.conditions]
+            if not is_wildcard(amount) and (known_amount(amount) or 0) <= 0:
+                conditions.append(lambda: b.lt(b.integer(0), copier.value(amount)))
+            return conditions
+
+        def pair(*arguments: SSAValue) -> SSAValue:
+            halves = arguments[:count], arguments[count:]
+            sides = [Copier(b, dict(zip(clause.binders, half, strict=True))) for half in halves]
+
+            def collide() -> SSAValue:
+                places = [side.value(permission.place) for side in sides]
+                return b.value(pvl.SamePlaceOp, pvl.BOOL, places)
+
+            def are_one() -> SSAValue:
+                equal = b.all([partial(b.eq, i, j) for i, j in zip(*halves, strict=True)])
+                b.ops[-1].attributes[CHECK] = StringAttr("qp.not.injective")
+                return equal
+
+            return b.implies(
+                b.all([*holds_some(sides[0]), *holds_some(sides[1]), collide]), are_one
+            )
+
+        binders = [(name_of(binder), binder.type) for binder in clause.binders]
+        with b.at(permission.location):
+            differ = b.quantifier(pvl.ForallOp, pair, *binders, *binders)
+        return b.and_(differ, lambda: b.copy(op.result))

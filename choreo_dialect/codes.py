@@ -57,6 +57,7 @@ Code = Literal[
     "termination",
     "unsatisfiable",
     "unused-method",
+    "not-covered",
     "timeout",
     "tool",
     "missing-impl",

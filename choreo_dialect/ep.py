@@ -238,7 +238,7 @@ class FindSenderOp(pvl.Statement, ChannelUseOp):
 
 @irdl_op_definition
 class InBoundsOp(pvl.Statement, sorts.TargetOp):
-    """Stops a run unless every member of the target exists. CP proves it, so PVL leaves it out."""
+    """Stops a run unless every member of the target exists. In PVL it is an assertion."""
 
     name = "ep.in_bounds"
     assembly_format = assembly(sorts.TARGET)

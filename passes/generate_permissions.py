@@ -17,7 +17,7 @@ from choreo_dialect.ir.builder import Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_dialect.limits import MAX_EXPANSION
-from choreo_passes.index_maps import IndexMap
+from choreo_passes.index_maps import takes_part
 from choreo_passes.inline_methods import flatten
 from choreo_passes.participants import Members, find_participants
 
@@ -43,6 +43,12 @@ _SEQUENTIAL = pvl.FunctionOp | pvl.MethodOp | pvl.ConstructorOp | pvl.RunOp
 
 def _field_of(b: Builder, holder: Thunk, field: pvl.FieldOp) -> SSAValue:
     return b.field(holder(), field)
+
+
+def _locations(formulas: Iterable[Operation]) -> set[Attribute]:
+    """The fields, and the types of the cells, that permissions are stated for."""
+    places = [op.place for root in formulas for op in walk(root) if isinstance(op, pvl.PermOp)]
+    return {p.owner.field if isinstance(p.owner, pvl.FieldOfOp) else p.type for p in places}
 
 
 class _Generator:
@@ -102,6 +108,8 @@ class _Generator:
         if isinstance(op, pvl.FunctionOp):
             self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(held))
             return
+        if op.is_abstract and self.states_its_own(op, held):
+            return
         if isinstance(op, pvl.ConstructorOp):
             held = held[:1]
             self.prepend(op, op.block, pvl.EnsuresOp, lambda: self.of(held))
@@ -119,6 +127,21 @@ class _Generator:
         for loop in list(walk(op)):
             if isinstance(loop, pvl.WhileOp):
                 self.prepend(loop, loop.contract.block, pvl.LoopInvariantOp, lambda: self.of(held))
+
+    def states_its_own(self, op: pvl.CallableOp, held: list[SSAValue]) -> bool:
+        """
+        Whether a postcondition names a field or cell that we would name too. With no body to
+        check the sum against, that could come to more than the whole permission.
+        """
+        b, symbols = self.b, self.symbols
+        types = [value.type for value in held] + ([op.result_type] if op.result_type else [])
+        self.current = op
+        ours = b.region(lambda *values: self.of(values), *[("value", type) for type in types])
+        applied = [callee for clause in op.postconditions for callee in symbols.callees(clause)]
+        predicates = [p for p in symbols.reachable(applied) if isinstance(p, pvl.PredicateOp)]
+        return not _locations(ours.block.ops).isdisjoint(
+            _locations([*op.postconditions, *predicates])
+        )
 
     def lend_to_constructor(self, op: pvl.ConstructorOp) -> list[SSAValue]:
         """It keeps an argument that it stores, and gives back one that it only looks into."""
@@ -163,25 +186,13 @@ class _Generator:
         if isinstance(sort.type, pvl.RefType):
             return b.value(chor.ExprOp, pvl.RESOURCE, [sort], [b.region(lambda: self.of([sort]))])
 
-        def takes_part(i: SSAValue, members: Members) -> SSAValue:
-            if members.link is None:
-                return members.contains(b, lambda: i)
-            d, (lo, hi) = IndexMap(members.link), members.bounds
-            if d.has_inverse:
-                return d.receives(b, lambda: i)
-
-            def sends_here(j: SSAValue) -> SSAValue:
-                return b.and_(b.in_range(j, lo, hi), lambda: b.eq(d.apply(b, j), i))
-
-            return b.quantifier(pvl.ExistsOp, sends_here, ("j", pvl.INT))
-
         def member(i: SSAValue) -> SSAValue:
             def formula() -> SSAValue:
                 return b.all(self.permissions(lambda: b.index(sort, i), type, ()))
 
             if groups[0].is_everyone:
                 return formula()
-            return b.implies(b.any([partial(takes_part, i, group) for group in groups]), formula)
+            return b.implies(b.any([partial(takes_part, b, m, lambda: i) for m in groups]), formula)
 
         family = sort.owner
         assert isinstance(family, sorts.FamilyBase)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from xdsl.ir import SSAValue
@@ -9,7 +10,7 @@ from xdsl.ir import SSAValue
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
 from choreo_dialect.ir.trees import depends_on, effects_of, same
-from choreo_passes.participants import is_whole_family
+from choreo_passes.participants import Members, is_whole_family
 
 
 @dataclass(frozen=True)
@@ -137,3 +138,39 @@ class IndexMap:
         if not self.is_bijective:
             conditions.append(lambda: b.eq(self.apply(b, j), receiver()))
         return b.all(conditions)
+
+
+def takes_part(b: Builder, members: Members, index: Thunk) -> SSAValue:
+    """Whether the member at `index` is one of these, as a specification would say it."""
+    if members.link is None:
+        return members.contains(b, index)
+    d, (lo, hi) = IndexMap(members.link), members.bounds
+    if d.has_inverse:
+        return d.receives(b, index)
+
+    def sends_here(j: SSAValue) -> SSAValue:
+        return b.and_(b.in_range(j, lo, hi), lambda: b.eq(d.apply(b, j), index()))
+
+    return b.quantifier(pvl.ExistsOp, sends_here, ("j", pvl.INT))
+
+
+def assert_injective(
+    b: Builder,
+    name: str,
+    bounds: Sequence[SSAValue],
+    keys: Sequence[Callable[[SSAValue], SSAValue]],
+) -> None:
+    """No two indices within the bounds agree on all the keys."""
+    lo, hi = bounds
+
+    def pair(i: SSAValue, j: SSAValue) -> SSAValue:
+        def both() -> SSAValue:
+            agree = b.all([lambda key=key: b.eq(key(i), key(j)) for key in keys])
+            return b.implies(agree, lambda: b.eq(i, j))
+
+        return b.implies(b.in_range(i, lo, hi), lambda: b.implies(b.in_range(j, lo, hi), both))
+
+    binders = [(name, pvl.INT), ("j", pvl.INT)]
+    b.formula(
+        pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective"
+    )

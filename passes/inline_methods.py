@@ -17,6 +17,7 @@ from choreo_dialect.ir.trees import effects_of, tree, walk
 from choreo_dialect.limits import MAX_EXPANSION, MAX_NESTING
 from choreo_passes.contracts import Relabel
 from choreo_passes.rules import Rule, apply_rules
+from choreo_passes.substitution import defined
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,13 @@ class InlineMethod(Rule[chor.CallOp]):
 
     def rewrite(self, op: chor.CallOp, b: Builder) -> None:
         method = self.symbols.callee(op)
-        for argument in op.arguments:
-            assert_defined(b, argument)
+        for formal, argument in self.symbols.bindings(op).items():
+            if pvl.narrows(argument.type, formal.type):
+                b.formula(
+                    pvl.AssertOp, lambda: defined(b, b.coerced(b.copy(argument), formal.type))
+                )
+            else:
+                assert_defined(b, argument)
         formulas = [inner.formula for inner in walk(method) if isinstance(inner, pvl.FormulaOp)]
         needs_label = any(self.symbols.has_old(formula) for formula in formulas)
         label = b.label(f"before_{method.source_name}") if needs_label else None

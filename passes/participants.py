@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -20,6 +20,25 @@ def is_whole_family(sort: SSAValue, bounds: Iterable[SSAValue]) -> bool:
         return False
     size = hi.owner
     return same(hi, family.size) or (isinstance(size, pvl.SizeOp) and size.value is sort)
+
+
+def exists(b: Builder, sort: SSAValue, indices: Sequence[SSAValue]) -> SSAValue:
+    """Every member that an index or a range names is in the family."""
+    if len(indices) == 1:
+        return b.in_bounds(indices[0], sort)
+    if not indices or is_whole_family(sort, indices):
+        return b.boolean(True)
+    lo, hi = indices
+
+    def inside() -> SSAValue:
+        def ends() -> SSAValue:
+            return b.le(b.copy(hi), b.size(sort))
+
+        if (start := pvl.constant_of(lo)) is not None and start >= 0:
+            return ends()
+        return b.and_(b.le(b.integer(0), b.copy(lo)), ends)
+
+    return b.implies(b.lt(b.copy(lo), b.copy(hi)), inside)
 
 
 @dataclass(frozen=True)
@@ -51,6 +70,10 @@ class Members:
     def is_everyone(self) -> bool:
         return self.index is None and not self.bounds
 
+    @property
+    def is_singular(self) -> bool:
+        return isinstance(self.sort.type, pvl.RefType)
+
     def key(self) -> object:
         aliases: dict[SSAValue, object] = {self.link.binder: "j"} if self.link else {}
         index = self.index and fingerprint(self.index, aliases)
@@ -81,6 +104,19 @@ def _add(found: Participants, members: Members, key: object = None) -> None:
 def involves_everyone(op: chor.BranchOp) -> bool:
     """A conjunct that names no endpoint belongs to all that are present."""
     return any(part.is_shared for part in parts(op.condition))
+
+
+def groups_of(participants: Participants) -> list[Members]:
+    return [members for groups in participants.values() for members in groups.values()]
+
+
+def may_disagree(op: chor.BranchOp, participants: Participants) -> bool:
+    """Whether several endpoints evaluate the guard, and not all of it is the same for each."""
+    first, *others = groups_of(participants) or [None]
+    is_one = (
+        first is not None and not first.bounds and (first.index is not None or first.is_singular)
+    )
+    return (bool(others) or not is_one) and not all(p.is_shared for p in parts(op.condition))
 
 
 def find_participants(body: Block, everyone: Iterable[SSAValue]) -> dict[Operation, Participants]:

@@ -19,10 +19,12 @@ from choreo_dialect.diagnostics import (
     Diagnostic,
     ToolError,
     UsageError,
+    in_source_order,
 )
 from choreo_dialect.frontend.source import load_source
 from choreo_dialect.limits import allow_deep_recursion
 from choreo_passes.cp import CpProjectPass
+from choreo_passes.ep.coverage import cover_claims
 from choreo_runtime.engines import Request
 from choreo_tools.plugin import UNIVERSE
 from choreo_tools.proving.silicon import Prover
@@ -99,13 +101,15 @@ def verify(
     Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
     only if every obligation holds. Pass a `Prover` to use one JVM for many proofs.
     """
-    projected = project(
-        module,
-        "ep" if endpoints else "cp",
-        generate_permissions=generate_permissions,
-        unanimity=unanimity,
-        confinement=confinement,
-    )
+    allow_deep_recursion()
+    projected, left_out = module.clone(), list[Diagnostic]()
+    if generate_permissions:
+        apply_pass("generate-permissions", projected)
+    if endpoints:
+        left_out = cover_claims(projected, unanimity)
+        apply_pass("ep-project", projected)
+    else:
+        CpProjectPass(unanimity, confinement).apply(Context(), projected)
     for name in lowering_to_pvl(projected):
         apply_pass(name, projected)
     if prover is not None:
@@ -113,7 +117,7 @@ def verify(
     else:
         with Prover() as own:
             proof = prove(projected, own, timeout)
-    return Proof((*uncalled_methods(module), *proof.warnings))
+    return Proof(tuple(in_source_order([*uncalled_methods(module), *left_out, *proof.warnings])))
 
 
 def run(

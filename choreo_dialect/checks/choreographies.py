@@ -133,6 +133,8 @@ class _Choreography:
         if isinstance(op, chor.WhileOp):
             for clause in op.invariants:
                 self.formula(clause, clause.formula)
+            for part in op.measure:
+                self.global_(part)
         for block in blocks_of(op):
             self.block(block)
 
@@ -189,7 +191,7 @@ class _Choreography:
                 help="say whose memory it is about, with `(\\endpoint name; ...)`",
             )
 
-    def global_(self, op: chor.GlobalOp) -> None:
+    def global_(self, op: chor.GlobalOp | pvl.DecreasesOp) -> None:
         for inner in tree(pvl.yielded(op.body)):
             if isinstance(inner, chor.ExprOp):
                 self.endpoint_expression(inner)

@@ -48,6 +48,15 @@ def claimed_by(value: SSAValue) -> pvl.FormulaOp | None:
     return None
 
 
+def only_names_instance(op: Operation) -> bool:
+    """Whether this names a predicate instance to fold, unfold or measure, and claims nothing."""
+    for whole, in_region in path_to_root(op.results[0]):
+        if not isinstance(whole, pvl.ScaleOp):
+            takes_instance = isinstance(whole, pvl.FoldOp | pvl.UnfoldOp | pvl.DecreasesOp)
+            return takes_instance or (isinstance(whole, pvl.UnfoldingOp) and not in_region)
+    return False
+
+
 def is_positive(value: SSAValue) -> bool:
     """Whether the formula around `value` stays true if `value` turns from false to true."""
     for whole, in_region in path_to_root(value):

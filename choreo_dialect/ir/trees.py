@@ -8,6 +8,7 @@ expressions, such as variables and endpoints. `tree_form` makes this reading val
 from collections.abc import Iterator
 
 from xdsl.ir import Block, Operation, OpResult, SSAValue
+from xdsl.rewriter import InsertPoint
 
 from choreo_dialect import pvl
 
@@ -28,6 +29,13 @@ def is_root(op: Operation) -> bool:
 
 def roots(block: Block) -> list[Operation]:
     return [op for op in block.ops if is_root(op)]
+
+
+def before_statement(op: Operation) -> InsertPoint:
+    """In front of a statement and of the expressions that are its operands."""
+    while (earlier := op.prev_op) is not None and not is_root(earlier):
+        op = earlier
+    return InsertPoint.before(op)
 
 
 def walk(root: Operation) -> Iterator[Operation]:

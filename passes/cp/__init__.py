@@ -22,6 +22,7 @@ from choreo_passes.cp.expressions import (
     CpExprSkip,
 )
 from choreo_passes.cp.ranges import CpAssignRange, CpCommRange, CpMethodCallRange
+from choreo_passes.cp.run_ahead import check_running_ahead
 from choreo_passes.cp.statements import CpAssign, CpComm, CpMethodCall
 from choreo_passes.inline_methods import choreographies, flatten
 from choreo_passes.participants import find_participants
@@ -36,6 +37,7 @@ def _project(op: chor.ChoreographyOp, symbols: Symbols, unanimity: bool) -> None
     localize(op.block)
     # Control flow goes first, while the targets that say who takes part are still there.
     participants = find_participants(op.run.body, [sort.value for sort in op.sorts])
+    check_running_ahead(op.run, symbols, participants)
     apply_rules(op.run, [rule(symbols, participants, unanimity) for rule in (CpIf, CpWhile)])
     apply_rules(op.run, [rule(symbols) for rule in (*_STATEMENTS, *_EXPRESSIONS)])
     construct(op, symbols)

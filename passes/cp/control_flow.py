@@ -13,7 +13,13 @@ from choreo_dialect.ir.formulas import acts, parts
 from choreo_dialect.ir.trees import effects_of
 from choreo_passes.cp.targets import assert_exists, confined
 from choreo_passes.inline_methods import assert_defined
-from choreo_passes.participants import Members, Participants, involves_everyone
+from choreo_passes.participants import (
+    Members,
+    Participants,
+    groups_of,
+    involves_everyone,
+    may_disagree,
+)
 from choreo_passes.rules import OpT, Rule
 
 
@@ -40,9 +46,9 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
     def anyone(self, op: chor.BranchOp, b: Builder) -> list[Thunk] | None:
         """Conditions of which one holds if anyone evaluates the guard. `None` if it is certain."""
         if involves_everyone(op):
-            everyone = [m for groups in self.participants[op].values() for m in groups.values()]
+            everyone = groups_of(self.participants[op])
             # Inside another branch somebody is present, or that branch would have been skipped.
-            if not isinstance(op.parent_op(), pvl.BodyOp) or any(map(_is_singular, everyone)):
+            if not isinstance(op.parent_op(), pvl.BodyOp) or any(m.is_singular for m in everyone):
                 return None
             return [lambda m=m: b.lt(b.integer(0), b.size(m.sort)) for m in everyone]
         targets = list(acts(op))
@@ -56,12 +62,9 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
 
     def unanimous(self, op: chor.BranchOp, b: Builder) -> SSAValue:
         """The guard holds for all who take part, or it fails for each of them."""
-        everyone = [m for groups in self.participants[op].values() for m in groups.values()]
-        conjuncts = parts(op.condition)
-        alone = len(everyone) == 1 and not everyone[0].bounds and everyone[0].index is not None
-        alone = alone or (len(everyone) == 1 and _is_singular(everyone[0]))
-        if not self.unanimity or alone or all(part.is_shared for part in conjuncts):
+        if not self.unanimity or not may_disagree(op, self.participants[op]):
             return b.boolean(True)
+        everyone, conjuncts = groups_of(self.participants[op]), parts(op.condition)
         # Each sort gets only its own conjuncts (CpExprSkip in bulk), which keeps this linear.
         shares: dict[SSAValue, list[SSAValue]] = {members.sort: [] for members in everyone}
         for part in conjuncts:
@@ -73,7 +76,7 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
             return b.not_(confined(b, sort, index, lambda: b.all(share)))
 
         def all_decline(members: Members) -> SSAValue:
-            if _is_singular(members):
+            if members.is_singular:
                 return declines(members.sort, None)
             return _each_existing(b, members, partial(declines, members.sort))
 
@@ -83,10 +86,6 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
                 lambda: b.all([partial(all_decline, members) for members in everyone]),
             ]
         )
-
-
-def _is_singular(members: Members) -> bool:
-    return isinstance(members.sort.type, pvl.RefType)
 
 
 def _each(b: Builder, members: Members, body: Callable[[Thunk], SSAValue]) -> SSAValue:

@@ -1,6 +1,7 @@
 """The CP rules for statements on a range of endpoints."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from xdsl.ir import SSAValue
 
@@ -10,7 +11,7 @@ from choreo_dialect.names import name_of
 from choreo_passes.contracts import channel_invariant
 from choreo_passes.cp.simultaneous import Simultaneous
 from choreo_passes.cp.targets import assert_exists
-from choreo_passes.index_maps import IndexMap
+from choreo_passes.index_maps import IndexMap, assert_injective
 from choreo_passes.rules import Rule
 
 
@@ -111,17 +112,5 @@ def _assert_side_exists(
 
 
 def _assert_injective(b: Builder, members: Simultaneous, keys: Sequence[SSAValue]) -> None:
-    def pair(i: SSAValue, j: SSAValue) -> SSAValue:
-        def agree() -> SSAValue:
-            return b.all([lambda k=k: b.eq(members.at(i, k), members.at(j, k)) for k in keys])
-
-        def both() -> SSAValue:
-            return b.implies(agree(), lambda: b.eq(i, j))
-
-        lo, hi = members.lo, members.hi
-        return b.implies(b.in_range(i, lo, hi), lambda: b.implies(b.in_range(j, lo, hi), both))
-
-    binders = [(name_of(members.binder), pvl.INT), ("j", pvl.INT)]
-    b.formula(
-        pvl.AssertOp, lambda: b.quantifier(pvl.ForallOp, pair, *binders), blame="not-injective"
-    )
+    functions = [partial(members.at, value=key) for key in keys]
+    assert_injective(b, name_of(members.binder), (members.lo, members.hi), functions)

@@ -6,7 +6,7 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
-from choreo_passes.participants import is_whole_family
+from choreo_passes.participants import exists
 
 
 def confined(b: Builder, sort: SSAValue, index: SSAValue | Thunk | None, value: Thunk) -> SSAValue:
@@ -21,25 +21,6 @@ def confined_steps(
 ) -> None:
     operands = [sort] if index is None else [sort, b.get(index)]
     b.op(chor.ConfinedOp, operands, [b.statements(steps)])
-
-
-def exists(b: Builder, sort: SSAValue, indices: Sequence[SSAValue]) -> SSAValue:
-    """Every member that an index or a range names is in the family."""
-    if len(indices) == 1:
-        return b.in_bounds(indices[0], sort)
-    if not indices or is_whole_family(sort, indices):
-        return b.boolean(True)
-    lo, hi = indices
-
-    def inside() -> SSAValue:
-        def ends() -> SSAValue:
-            return b.le(b.copy(hi), b.size(sort))
-
-        if (start := pvl.constant_of(lo)) is not None and start >= 0:
-            return ends()
-        return b.and_(b.le(b.integer(0), b.copy(lo)), ends)
-
-    return b.implies(b.lt(b.copy(lo), b.copy(hi)), inside)
 
 
 def assert_exists(b: Builder, where: sorts.TargetOp, indices: Sequence[SSAValue]) -> None:

@@ -17,6 +17,7 @@ from choreo_passes.endpoints import stands_for
 from choreo_passes.ep_to_pvl.channels import Channels, ends_of
 from choreo_passes.ep_to_pvl.knowledge import name_for
 from choreo_passes.ep_to_pvl.loops import collect, count, lasting_post
+from choreo_passes.participants import exists
 
 
 class Program:
@@ -60,6 +61,14 @@ class Program:
         return method
 
 
+def assert_in_bounds(copier: Copier, op: ep.InBoundsOp) -> None:
+    b = copier.b
+    with b.at(op.location):
+        claim = b.region(partial(exists, b, op.sort, op.indices))
+        b.formula(pvl.AssertOp, partial(copier.value, pvl.yielded(claim)), blame="out-of-bounds")
+    claim.erase()
+
+
 class _Lowering(Copier):
     def __init__(
         self, b: Builder, names: Substitution, channels: Channels, own_index: SSAValue | None
@@ -74,13 +83,14 @@ class _Lowering(Copier):
             ep.ScatterOp: self.scatter,
             ep.GatherOp: self.gather,
             ep.FindSenderOp: self.find_sender,
+            ep.InBoundsOp: lambda op: assert_in_bounds(self, op),
         }
 
     def statement(self, op: Operation) -> None:
         if rule := self.rules.get(type(op)):
             with self.b.at(op.location):
                 rule(op)
-        elif not isinstance(op, ep.InBoundsOp):
+        else:
             super().statement(op)
 
     def keyed(self, link: ep.ChannelOp, key: Thunk | None) -> Substitution:

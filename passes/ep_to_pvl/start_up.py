@@ -7,14 +7,15 @@ from typing import NamedTuple
 from xdsl.ir import SSAValue
 
 from choreo_dialect import ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Substitution, Thunk, extended
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.names import name_of
 from choreo_passes.contracts import pre
 from choreo_passes.endpoints import entry_symbol, stands_for
 from choreo_passes.ep_to_pvl.channels import Channels
 from choreo_passes.ep_to_pvl.knowledge import Knowledge, Record
 from choreo_passes.ep_to_pvl.loops import collect, lasting_post
-from choreo_passes.ep_to_pvl.programs import Program
+from choreo_passes.ep_to_pvl.programs import Program, assert_in_bounds
 
 Names = dict[SSAValue, SSAValue | Thunk]
 
@@ -37,17 +38,26 @@ def thread_class(program: Program) -> Thread:
     def needs(*index: SSAValue) -> SSAValue:
         return pre(b, op, {**names, **dict(zip(op.block.args, index, strict=True))})
 
+    def gives(*index: SSAValue) -> SSAValue:
+        """Only the choreography's own postcondition needs this, and `join` forgets the past."""
+        clauses = op.postconditions if program.knowledge.system.postconditions else []
+        known = {**names, **dict(zip(op.block.args, index, strict=True))}
+        claims = [part for clause in clauses for part in conjuncts(clause.formula)]
+        return b.all([partial(b.copy, c, known) for c in claims if not symbols.has_old(c)])
+
     def call(*index: SSAValue) -> None:
         b.invoke(program.method, [*index, *(b.copy(value, names) for value in program.values)])
 
     def member(i: SSAValue) -> None:
         b.formula(pvl.RequiresOp, lambda: needs(i))
+        b.formula(pvl.EnsuresOp, lambda: gives(i))
         b.body(lambda: call(i))
 
     with b.into(run.block):
         program.assumptions(b, names)
         if op.own_index is None:
             b.formula(pvl.RequiresOp, needs, blame="run-precondition")
+            b.formula(pvl.EnsuresOp, gives)
             b.body(call)
         else:
             name, bounds = (
@@ -61,6 +71,8 @@ def thread_class(program: Program) -> Thread:
                 b.formula(
                     pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition"
                 )
+            if op.postconditions and program.knowledge.system.postconditions:
+                b.formula(pvl.EnsuresOp, lambda: b.forall(name, *bounds, gives))
             b.body(lambda: b.par(name, *bounds, member))
     symbols.index(record.op)
     return Thread(record.op, constructor)
@@ -79,6 +91,9 @@ def entry_method(
         for sort in system.sorts:
             with b.at(sort.location):
                 names[sort.value] = partial(b.read, _make_sort(b, knowledge, sort, names))
+        for op in system.block.ops:
+            if isinstance(op, ep.InBoundsOp):
+                assert_in_bounds(Copier(b, names), op)
         for channel in system.channels:
             with b.at(channel.location):
                 names[channel.result] = partial(b.read, _make_channel(b, channels, channel, names))
@@ -92,9 +107,9 @@ def entry_method(
                 b.op(kind, [b.read(variable)])
 
     with b.into(method.block):
-        for clause in system.preconditions:
-            with b.at(clause.location):
-                b.formula(pvl.RequiresOp, lambda: b.copy(clause.formula, names))
+        for clause in system.clauses:
+            kind = pvl.ContextOp if isinstance(clause, pvl.ContextEverywhereOp) else None
+            Copier(b, names).operation(clause, kind)
         b.body(body)
     return method
 

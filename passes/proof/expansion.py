@@ -20,6 +20,7 @@ from choreo_dialect.ir.builder import (
     Thunk,
     blame_of,
 )
+from choreo_dialect.ir.polarity import only_names_instance
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     ancestors,
@@ -111,7 +112,7 @@ class ExpandInline(Rule[pvl.ApplyOp]):
     budget: Budget = field(default_factory=Budget)
 
     def applies(self, op: pvl.ApplyOp) -> bool:
-        return self.symbols.inlined(op) is not None
+        return self.symbols.inlined(op) is not None and not only_names_instance(op)
 
     def rewrite(self, op: pvl.ApplyOp, b: Builder) -> SSAValue:
         callee, definition = self.symbols.callee(op), self.symbols.inlined(op)

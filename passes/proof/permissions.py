@@ -9,7 +9,7 @@ from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk
-from choreo_dialect.ir.polarity import path_to_root
+from choreo_dialect.ir.polarity import only_names_instance
 from choreo_dialect.ir.trees import conjuncts, expression_of, inputs
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import defined, may_fail
@@ -43,15 +43,6 @@ def known_amount(amount: SSAValue) -> Fraction | None:
         return above / below if above is not None and below else None
     constant = pvl.constant_of(amount)
     return None if constant is None else Fraction(constant)
-
-
-def _is_evaluated_only(op: Operation) -> bool:
-    """Whether this names a predicate instance to fold, unfold or measure, and claims nothing."""
-    for whole, in_region in path_to_root(op.results[0]):
-        if not isinstance(whole, pvl.ScaleOp):
-            takes_instance = isinstance(whole, pvl.FoldOp | pvl.UnfoldOp | pvl.DecreasesOp)
-            return takes_instance or (isinstance(whole, pvl.UnfoldingOp) and not in_region)
-    return False
 
 
 class Rescaler(Copier):
@@ -162,7 +153,7 @@ class DistributeScale(Rule[pvl.ScaleOp]):
 
     def applies(self, op: pvl.ScaleOp) -> bool:
         is_instance = isinstance(op.resource.owner, pvl.ApplyOp | pvl.TokenOp)
-        return not (is_instance and holds_permission(op.resource)) and not _is_evaluated_only(op)
+        return not (is_instance and holds_permission(op.resource)) and not only_names_instance(op)
 
     def rewrite(self, op: pvl.ScaleOp, b: Builder) -> SSAValue:
         return Rescaler(b).scaled(op)
@@ -179,7 +170,7 @@ class RequireReceiver(Rule[pvl.ApplyOp | pvl.ScaleOp]):
             return False
         is_whole = not isinstance(op.result.get_user_of_unique_use(), pvl.ScaleOp)
         needs_object = self.symbols.callee(instance).this is not None
-        is_open = DONE not in instance.attributes and not _is_evaluated_only(op)
+        is_open = DONE not in instance.attributes and not only_names_instance(op)
         return is_whole and needs_object and is_open
 
     def rewrite(self, op: pvl.ApplyOp | pvl.ScaleOp, b: Builder) -> SSAValue:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import Block, SSAValue
+from xdsl.ir import Block, Operation, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import pvl
@@ -81,14 +81,17 @@ def skip_detours(module: ModuleOp) -> None:
     for op in list(walk(module)):
         if isinstance(op, pvl.DecreasesOp):
             Rewriter.erase_op(op)
-        elif isinstance(op, pvl.WhileOp):
-            if not any(isinstance(inner, pvl.ReturnOp) for inner in walk(op)):
-                _cut_short(op.body.block)
-        elif isinstance(op, pvl.IfOp):
-            last = op.then.block.last_op
-            returns = any(isinstance(inner, pvl.ReturnOp) for inner in walk(op))
-            if isinstance(last, pvl.AssumeOp) and is_false(last.formula) and not returns:
-                _cut_short(op.then.block)
+        elif isinstance(op, pvl.WhileOp) and not _returns(op):
+            _cut_short(op.body.block)
+        elif isinstance(op, pvl.AssumeOp) and is_false(op.formula) and op.next_op is None:
+            branch = op.parent_op()
+            if isinstance(branch, pvl.IfOp) and not _returns(branch):
+                assert op.parent is not None
+                _cut_short(op.parent)
+
+
+def _returns(op: Operation) -> bool:
+    return any(isinstance(inner, pvl.ReturnOp) for inner in walk(op))
 
 
 def _cut_short(block: Block) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from xdsl.dialects.builtin import CallSiteLoc
 from xdsl.ir import Operation, Use
@@ -11,7 +12,7 @@ from choreo_dialect import pvl
 from choreo_dialect.codes import Code
 from choreo_dialect.diagnostics import Diagnostic, Note, Position, note, position_of
 from choreo_dialect.emit.viper import Origin, Text
-from choreo_dialect.ir.builder import BLAME, ORIGIN, OWNER, text_attribute
+from choreo_dialect.ir.builder import BLAME, CHECK, ORIGIN, OWNER, text_attribute
 from choreo_dialect.ir.formulas import start_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import ancestors
@@ -157,7 +158,13 @@ class _Blame:
         self.owner = next(filter(None, owners), None)
 
     def diagnostic(self) -> Diagnostic:
-        return self.side_condition() or self.access() or self.obligation() or self.claim()
+        found = self.side_condition() or self.access() or self.obligation() or self.claim()
+        for op in ancestors(self.statement.op):
+            if text_attribute(op, CHECK) == "run-ahead":
+                remark = note(op, "the endpoint does not wait for this step, which may not end")
+                help = "give each loop in that step a `decreases`, or send a message after it"
+                return replace(found, notes=(*found.notes, remark), help=help)
+        return found
 
     def at(self, code: Code, message: str, op: Operation, help: str | None = None) -> Diagnostic:
         """An error at `op`, with notes at the failing piece and at the statement."""

@@ -82,6 +82,10 @@ def present(reference: Any) -> Any:
     return reference
 
 
+def _is_same_place(left: Place, right: Place) -> bool:
+    return left.holder is right.holder and left.slot == right.slot
+
+
 def locate(fault: Fault, op: Operation) -> Fault:
     fault.where = fault.where or position_of(op)
     return fault
@@ -110,6 +114,8 @@ class Evaluator:
             (pvl.QuantifierOp, self.quantifier),
             (pvl.OldOp, self.old),
             (pvl.UnfoldingOp | chor.GlobalOp, lambda op: self.compile(pvl.yielded(op.body))),
+            (pvl.AssertingOp, self.asserting),
+            (pvl.SamePlaceOp, lambda op: self.strict(op, _is_same_place, op.operands)),
             (pvl.ScaleOp, lambda op: self.compile(op.resource)),
             (pvl.PermOp | pvl.TokenOp, lambda op: lambda _: True),
             (chor.ExprOp, self.endpoint_expression),
@@ -190,6 +196,16 @@ class Evaluator:
 
         def evaluate(environment: Environment) -> Any:
             environment[id(op.body.block.args[0])] = value(environment)
+            return body(environment)
+
+        return evaluate
+
+    def asserting(self, op: pvl.AssertingOp) -> Compiled:
+        condition, body = self.compile(op.condition), self.compile(pvl.yielded(op.body))
+
+        def evaluate(environment: Environment) -> Any:
+            if not condition(environment):
+                raise locate(Fault("assertion", "a side condition does not hold"), op)
             return body(environment)
 
         return evaluate
@@ -292,6 +308,9 @@ class Evaluator:
     def read(self, op: pvl.ReadOp) -> Compiled:
         if expression_of(op.place) is None:
             return self.compile(op.place)
+        if self.symbols.is_final(op.place):
+            # It has one value for all time, so `\old` does not concern it.
+            return self.strict(op, lambda place: getattr(present(place[0]), place[1]), op.operands)
         return self.strict(op, self.load, op.operands)
 
     def old(self, op: pvl.OldOp) -> Compiled:

@@ -292,9 +292,34 @@ class Interpreter(Evaluator):
         self.check(
             invariants, environment, "invariant-not-established", "the loop invariant, on entry,"
         )
-        while test():
+        goes_on = test()
+        while goes_on:
+            before = self.measure(op, environment)
             body()
             self.check(invariants, environment, "invariant-not-maintained", "the loop invariant")
+            if (goes_on := test()) and before:
+                self.check_fall(op, before, self.measure(op, environment))
+
+    def measure(self, op: pvl.LoopOp, environment: Environment) -> list[int]:
+        """Empty if the loop has none that a run can evaluate."""
+        outer, self.in_specification = self.in_specification, True
+        try:
+            are_numbers = all(part.formula.type == pvl.INT for part in op.measure)
+            return [self.value(part.formula, environment) for part in op.measure if are_numbers]
+        except NotExecutable:
+            return []
+        finally:
+            self.in_specification = outer
+
+    def check_fall(self, op: pvl.LoopOp, before: list[int], after: list[int]) -> None:
+        """The first part that changes must fall, from a value that is not negative."""
+        old, new = next(
+            (pair for pair in zip(before, after, strict=False) if pair[0] != pair[1]), (0, 0)
+        )
+        if after and not new < old >= 0:
+            change = " to ".join(", ".join(map(str, values)) for values in (before, after))
+            message = f"the measure of this loop does not fall, or is negative: from {change}"
+            raise Fault("termination", message, position_of(op.measure[0]))
 
     def while_(self, op: pvl.WhileOp, routine: Routine, environment: Environment) -> None:
         test = partial(self.value, op.condition, environment)

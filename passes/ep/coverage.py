@@ -1,0 +1,185 @@
+"""
+Prepares a choreography for a proof of its endpoint programs. EP gives each claim only to the
+endpoints that it concerns and that are there to hear it, so some would reach nobody. Those are
+restated here where somebody has to prove them. What no single endpoint can prove gets a warning.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from xdsl.dialects.builtin import ModuleOp, StringAttr, UnitAttr
+from xdsl.ir import Operation, SSAValue
+from xdsl.rewriter import InsertPoint, Rewriter
+
+from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.checks import check
+from choreo_dialect.diagnostics import Diagnostic, position_of
+from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
+from choreo_dialect.ir.formulas import Part, blocks_of, parts
+from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import before_statement, roots, tree, walk
+from choreo_dialect.names import name_of, set_name
+from choreo_passes.endpoints import stands_for
+from choreo_passes.index_maps import IndexMap, assert_injective, takes_part
+from choreo_passes.inline_methods import choreographies, flatten
+from choreo_passes.participants import (
+    Members,
+    Participants,
+    exists,
+    find_participants,
+    involves_everyone,
+    may_disagree,
+)
+
+
+def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
+    """Returns the warnings."""
+    symbols, warnings = check(module), list[Diagnostic]()
+    for op in choreographies(module):
+        flatten(op, symbols)
+        participants = find_participants(op.run.body, [sort.value for sort in op.sorts])
+        warnings += _uncovered(op, participants if unanimity else {})
+        for inner in list(walk(op.run)):
+            if isinstance(inner, pvl.FormulaOp) and not isinstance(inner, sorts.InvariantBase):
+                _state_members_exist(inner)
+            elif isinstance(inner, chor.CommunicateOp) and inner.shape == "map":
+                _state_injective(inner)
+        # The innermost come first, so that a claim can leave several branches.
+        for branch in reversed([inner for inner in walk(op.run) if inner in participants]):
+            assert isinstance(branch, chor.BranchOp)
+            if not involves_everyone(branch):
+                warnings += _hoist_claims(branch, participants[branch])
+        if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
+            _add_witness(op, symbols)
+    return list(dict.fromkeys(warnings))
+
+
+def _warning(op: Operation, message: str) -> Diagnostic:
+    help = "a proof without --endpoints covers it"
+    return Diagnostic("not-covered", message, position_of(op), help=help, severity="warning")
+
+
+def _uncovered(
+    op: chor.ChoreographyOp, participants: dict[Operation, Participants]
+) -> Iterator[Diagnostic]:
+    for inner in walk(op.run):
+        if isinstance(inner, chor.GlobalOp):
+            yield _warning(inner, "no endpoint can prove a `\\chor` formula, so it is left out")
+        elif isinstance(inner, pvl.DecreasesOp):
+            yield _warning(inner, "no endpoint can prove this measure, so it is left out")
+    for branch, taking_part in participants.items():
+        assert isinstance(branch, chor.BranchOp)
+        if may_disagree(branch, taking_part):
+            yield _warning(branch, "it is not proved that the endpoints agree on this guard")
+
+
+def _under(b: Builder, conditions: tuple[SSAValue, ...], claim: Thunk) -> SSAValue:
+    if not conditions:
+        return claim()
+    return b.implies(b.copy(conditions[0]), partial(_under, b, conditions[1:], claim))
+
+
+def _state_members_exist(op: pvl.FormulaOp) -> None:
+    """A claim about a member that does not exist would be nobody's to prove."""
+    if isinstance(op, pvl.AssumeOp | pvl.InhaleOp | pvl.DecreasesOp):
+        return
+    for part in parts(op.formula):
+        if (target := part.target) is not None and target.indices:
+            b = Builder(target.location)
+            claim = partial(
+                _under, b, part.conditions, partial(exists, b, target.sort, target.indices)
+            )
+            kind = pvl.AssertOp if isinstance(op, pvl.ProofStepOp) else type(op)
+            b.formula(kind, claim, blame="out-of-bounds")
+            # After the formula, whose earlier conjuncts may be what makes an index defined.
+            Rewriter.insert_op(b.ops, InsertPoint.after(op))
+
+
+def _state_injective(op: chor.CommunicateOp) -> None:
+    if (index := IndexMap(op).expression) is not op.binder:
+        b = Builder(op.location)
+
+        def receiver(sender: SSAValue) -> SSAValue:
+            return b.copy(index, {op.binder: sender})
+
+        assert_injective(b, name_of(op.binder), op.bounds, [receiver])
+        Rewriter.insert_op(b.ops, before_statement(op))
+
+
+def _claims_within(
+    op: Operation, conditions: tuple[Thunk, ...], b: Builder
+) -> Iterator[tuple[pvl.FormulaOp, tuple[Thunk, ...]]]:
+    """Assertions and invariants, each with the pure guards that it stands under."""
+    if isinstance(op, chor.WhileOp):
+        yield from ((clause, conditions) for clause in op.invariants)
+    assert isinstance(op, chor.BranchOp)
+    is_pure = all(part.is_shared for part in parts(op.condition))
+    holds = partial(b.copy, op.condition)
+    for block, guard in zip(blocks_of(op), (holds, lambda: b.not_(holds())), strict=False):
+        inside = (*conditions, guard) if is_pure else conditions
+        for step in roots(block):
+            if isinstance(step, pvl.AssertOp):
+                yield step, inside
+            elif isinstance(step, chor.BranchOp) and involves_everyone(step):
+                yield from _claims_within(step, inside, b)
+
+
+def _hoist_claims(op: chor.BranchOp, taking_part: Participants) -> Iterator[Diagnostic]:
+    """A bystander's state does not change during a branch, so it proves its part beforehand."""
+    b = Builder(op.location)
+    for claim, guards in list(_claims_within(op, (), b)):
+        for part in parts(claim.formula):
+            groups = list(taking_part.get(part.target.sort, {}).values()) if part.target else []
+            is_on_entry = part.is_shared and claim.parent is op.regions[0].block
+            if not is_on_entry and (part.target is None or (groups and groups[0].is_everyone)):
+                continue
+            labels = [old.label for old in tree(part.value) if isinstance(old, pvl.OldOp)]
+            if any(label is not None and op.is_ancestor(label.owner) for label in labels):
+                yield _warning(claim, "an endpoint that takes no part here does not prove this")
+                continue
+            formula = partial(_under, b, part.conditions, partial(_of_bystanders, b, part, groups))
+            for guard in reversed(guards):
+                formula = partial(_implied, b, guard, formula)
+            with b.at(claim.location):
+                b.formula(pvl.AssertOp, formula, blame=blame_of(claim))
+    Rewriter.insert_op(b.ops, before_statement(op))
+
+
+def _implied(b: Builder, guard: Thunk, formula: Thunk) -> SSAValue:
+    return b.implies(guard(), formula)
+
+
+def _of_bystanders(b: Builder, part: Part, groups: list[Members]) -> SSAValue:
+    target = part.target
+    if target is None or not groups:
+        return b.copy(part.value)
+    copier = Copier(b)
+    index = target.binder if target.is_range else target.index
+    assert index is not None
+
+    def unless_taking_part(body: SSAValue) -> SSAValue:
+        inside = b.any([partial(takes_part, b, m, partial(copier.value, index)) for m in groups])
+        return b.implies(b.not_(inside), partial(copier.value, body))
+
+    operands = copier.values(target.operands)
+    region = copier.computed(target.body, unless_taking_part)
+    return b.value(chor.ExprOp, target.result.type, operands, [region])
+
+
+def _add_witness(op: chor.ChoreographyOp, symbols: Symbols) -> None:
+    """Families may all be empty. One more endpoint then proves the claims that name nobody."""
+    b = Builder(op.location)
+    owner = b.declare(pvl.ClassOp, symbols.fresh("Witness"))
+    stands_for(owner, "a witness")
+    constructor = b.declare(
+        pvl.ConstructorOp, "constructor", [("this", owner.type)], implicit=UnitAttr()
+    )
+    owner.content.block.add_op(constructor)
+    Rewriter.insert_op(owner, InsertPoint.before(op))
+    symbols.index(owner)
+    title = "witness"
+    while any(sort.source_name == title for sort in op.sorts):
+        title += "_"
+    creation = b.region(partial(b.apply, constructor))
+    set_name(b.value(chor.EndpointOp, owner.type, [], [creation], title=StringAttr(title)), title)
+    Rewriter.insert_op(b.ops, InsertPoint.before(op.run))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sysconfig
@@ -85,6 +86,11 @@ def marked_line(text):
     """The number of the line that ends in `// here`."""
     (number,) = [n for n, line in enumerate(text.split("\n"), 1) if line.endswith("// here")]
     return number
+
+
+def twins(text):
+    """The two programs that `«right|wrong»` stands for."""
+    return [re.sub("«(.*?)\\|(.*?)»", lambda m: m[side], text) for side in (1, 2)]
 
 
 def replaced(text, old, new):

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import EXAMPLES, marked_line
+from support import EXAMPLES, marked_line, twins
 
 from choreo_tools import api
 
@@ -232,7 +232,7 @@ CASES |= {name: (code, f"{CLASSES}{text} // here") for name, (code, text) in SEQ
 @pytest.mark.parametrize("name", CASES)
 def test_twins(name, prover):
     code, text = CASES[name]
-    right, wrong = (re.sub("«(.*?)\\|(.*?)»", lambda m: m[side], text) for side in (1, 2))
+    right, wrong = twins(text)
     assert api.verify(api.parse_text(right), prover=prover).warnings == ()
     with pytest.raises(api.ProofError) as raised:
         api.verify(api.parse_text(wrong), prover=prover, timeout=120)

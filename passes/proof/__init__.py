@@ -1,6 +1,6 @@
 """
 Prepares `pvl` for Viper. Each step is a named pattern, so that the emitter only has to translate.
-`docs/verification.md` lists them, with all that they assume.
+`docs/proof-encoding.md` lists them, and `docs/verification.md` all that they assume.
 """
 
 from collections.abc import Collection, Sequence

@@ -121,6 +121,11 @@ pvl.method @m(%c: !pvl.ref<@C>, %p: !pvl.bool) given(%g: !pvl.int) yields(%y: !p
       pvl.yield %old
     }
     pvl.assume {
+      %here = pvl.field_of %c, @C::@x : !pvl.place<!pvl.int>
+      %one = pvl.same_place %here, %here
+      pvl.yield %one
+    }
+    pvl.assume {
       %checked = pvl.asserting %p {
         pvl.yield %p
       } : !pvl.bool
@@ -288,6 +293,11 @@ pvl.method @m(%c: !pvl.ref<@C>, %p: !pvl.bool) given(%g: !pvl.int) yields(%y: !p
 // CHECK-NEXT:           pvl.yield %unfolding
 // CHECK-NEXT:         } : !pvl.bool
 // CHECK-NEXT:         pvl.yield %old
+// CHECK-NEXT:       }
+// CHECK-NEXT:       pvl.assume {
+// CHECK-NEXT:         %here = pvl.field_of %c, @C::@x : !pvl.place<!pvl.int>
+// CHECK-NEXT:         %one = pvl.same_place %here, %here
+// CHECK-NEXT:         pvl.yield %one
 // CHECK-NEXT:       }
 // CHECK-NEXT:       pvl.assume {
 // CHECK-NEXT:         %checked = pvl.asserting %p {

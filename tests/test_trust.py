@@ -1,0 +1,543 @@
+"""
+No false program is verified. Each case is a program that verifies, with a near twin that must
+not: `«right|wrong»` marks the difference. `docs/verification.md` names the assumptions' twins.
+"""
+
+import re
+from typing import NamedTuple
+
+import pytest
+from support import ROOT, twins
+
+from choreo_tools import api
+
+
+class Case(NamedTuple):
+    code: str
+    text: str
+    flags: str = ""
+    error: type = api.ProofError
+
+
+C = "class C { int x; int y; }\n"
+GENERATE, ENDPOINTS = "generate_permissions", "generate_permissions endpoints"
+REJECTED, UNKNOWN = api.CompileError, api.ToolError
+
+
+def among(endpoints, body, parameters="int n", contract="", outer=""):
+    sorts = " ".join(
+        f"endpoints {name}[i := 0 .. n] = C();" if name.isupper() else f"endpoint {name} = C();"
+        for name in endpoints
+    )
+    return f"{C}{outer} choreography P({parameters}) {{ {sorts} {contract} run {{ {body} }} }}"
+
+
+def given(fact, endpoints, body, contract=""):
+    return among(endpoints, body, "int n", f"requires {fact}; {contract}", f"requires {fact};")
+
+
+SPIN = "loop_invariant {0}.x >= 1; while ({0}.x != n) {{ {0}.x := {0}.x + 1; }}"
+
+RESHAPING = {
+    "a split keeps definedness": Case(
+        "division-by-zero",
+        among(
+            "a",
+            r"a.x := (\forall int k = 0 .. |xs|; xs[k] != 0 && 10 / xs[«k||xs| - 1»] > 0) ? 1 : 0;",
+            "seq<int> xs",
+        ),
+        GENERATE,
+    ),
+    "a split precondition keeps definedness": Case(
+        "division-by-zero",
+        r"requires (\forall int k = 0 .. |xs|; xs[k] != 0 && 10 / xs[«k|0»] > 0); void m(seq<int> xs) {}",
+    ),
+    "a fixed binder keeps ownership": Case(
+        "permission",
+        given(
+            "n == 2",
+            "F",
+            r"F[0].x := 1; if ((\endpoint F[i := 0 .. 2]; "
+            "«i == 0 && 10 / F[0].x > 0|10 / F[0].x > 0 && i == 0» ==> F[0].x < 5)) { F[0].x := 0; }",
+        ),
+        GENERATE,
+    ),
+    "an unused argument": Case(
+        "division-by-zero",
+        "inline pure int first(int a, int b) = a; inline pure int keep(int a, int b) = first(a, b);"
+        + among("a", "a.x := keep(1, 1 / «2|n»);"),
+        GENERATE,
+    ),
+    "an unused argument of a predicate": Case(
+        "out-of-bounds",
+        "inline resource p(int a) = true; void m() { assert p([1, 2][«1|2»]); }",
+    ),
+    "an unused object": Case(
+        "null",
+        "class D { D next; int x; inline pure int get(boolean b) = b ? x : 0; } "
+        "choreography P() { endpoint a = D(); context Perm(a.x, 1) ** Perm(a.next, 1); "
+        "run { a.next := «a|null»; a.x := a.next.get(false); } }",
+    ),
+    "an unused scale": Case("division-by-zero", r"void m() { assert [1\«1|0»](1 < 2); }"),
+    "an argument stays outside old": Case(
+        "postcondition",
+        r"inline resource grew(C c, int now) = \old(c.x - now) == «-1|0»;"
+        + among("a", "a.x := a.x + 1;", "", "context Perm(a.x, 1); ensures grew(a, a.x);"),
+    ),
+    "an argument stays outside old in a ranged call": Case(
+        "assertion",
+        r"inline resource grew(D d, int now) = \old(d.x - now) == -1; "
+        "class D { int x; context Perm(x, 1); ensures grew(this, x); void up() { x++; } } "
+        r"choreography P() { endpoints F[i := 0 .. 2] = D(); "
+        r"requires (\endpoint F[i := 0 .. 2]; Perm(F[i].x, 1)); "
+        r"run { F[0].x := 0; endpoint F[i := 0 .. 2]: F[i].up(); assert F[0].x == «1|2»; } }",
+    ),
+    "a let stays outside old": Case(
+        "assertion",
+        C + r"context Perm(c.x, 1) ** Perm(c.y, 1); requires c.x == 0; void m(C c) { c.x = 1; "
+        r"assert (\forall* int i = 0 .. 1; (\let int v = c.x; Perm(c.y, 1) ** \old(v) == «1|0»)); }",
+    ),
+    "an argument stays outside unfolding": Case(
+        "permission",
+        C
+        + "resource p(C c) = Perm(c.x, 1); inline pure int in_p(C c, int v) = unfolding p(c) in v; "
+        "requires p(c); void m(C c) { int v = in_p(c, «1|c.x»); }",
+    ),
+    "an inline predicate that is unfolded": Case(
+        "assertion",
+        "inline resource p(int n) = n > 0; void m() { assert (unfolding p(«1|0») in true); }",
+    ),
+    "a binder that only has a range": Case(
+        "assertion",
+        "class P { final int pos; ensures pos == k; constructor(int k) { pos = k; } } "
+        "requires N >= 2; choreography C(int N) { endpoints F[i := 0 .. N] = P(i); "
+        r"requires N >= 2; requires (\endpoint F[t := 0 .. N]; (\forall int k = 0 .. N; F[k].pos == k)); "
+        r"run { assert (\endpoint F[i := 0 .. N]; F[i].pos == «i|0»); } }",
+    ),
+}
+
+# One for each row of the table of assumptions.
+ASSUMPTIONS = {
+    "allocation": Case(
+        "permission",
+        C + "class D { int z; constructor(C c) { «z|c.x» = 1; } }",
+    ),
+    "implicit constructor": Case(
+        "assertion", C + "void m() { C c = new C(); «c.x = 0;|» assert c.x == 0; }"
+    ),
+    "new array": Case(
+        "assertion",
+        "void m() { int[] a = new int[2]; int[] b = new int[2]; a[0] = 1; assert b[0] == «0|1»; }",
+    ),
+    "array cells": Case(
+        "assertion",
+        "void m() { int[] a = new int[2]; int[] b = a; b[0] = 1; assert a[«1|0»] == 0; }",
+    ),
+    "final field": Case(
+        "final-field",
+        r"class K { final int f; constructor(seq<K> ks) { "
+        r"if ((\forall K o; o != null «&& o \in ks|»; o.f == 0)) { f = 1; } } }",
+        error=REJECTED,
+    ),
+    "remainder": Case(
+        "assertion", "requires n «>|!=» 0; void m(int a, int n) { assert a % n < n; }"
+    ),
+    "set range": Case("assertion", r"void m() { set<int> s = {0 .. 3}; assert «2|3» \in s; }"),
+    "touch": Case("assertion", r"void m(int n) { assert (\forall int i = 0 .. n; i «<|>» n); }"),
+    "parameters": Case("assertion", "void m(zfrac p, frac q) { assert «q|p» > 0; }"),
+    "commit": Case(
+        "assertion",
+        "class K {} requires c != null ** !committed(c); "
+        "void m(K c) { commit c; assert «committed(c)|false»; }",
+    ),
+    "lock": Case(
+        "assertion",
+        "lock_invariant Perm(n, 1) ** n > 0; class L { int n; requires committed(this); "
+        "void m() { lock this; n = 1; unlock this; lock this; assert n «> 0|== 1»; unlock this; } }",
+    ),
+    "fork and join": Case(
+        "permission",
+        "class T { int n; context Perm(n, 1); run { n = 1; } } "
+        "void f() { T t = new T(); fork t; join t; «|join t;» }",
+    ),
+    "thread": Case(
+        "precondition",
+        "void m(int n) { par (int i = 0 .. 2) requires i < «2|1»; {} }",
+    ),
+    "context of a thread": Case(
+        "permission",
+        C + "context_everywhere Perm(c.x, 1); void m(C c) { "
+        "par (int i = 0 .. 2) «|ensures Value(c.x);» { int v = c.x; } }",
+    ),
+    "side branch": Case(
+        "assertion",
+        given(
+            "n > 1", "F", "communicate F[i := 0 .. n - 1]: i -> F[i + 1].x; assert n > «1|2»;"
+        ).replace("]: i ->", "]: F[i].y ->"),
+        GENERATE,
+    ),
+    "injectivity": Case(
+        "assertion",
+        C + "void m() { C c = new C(); seq<C> xs = [c, c]; "
+        r"loop_invariant (\forall* int i = 0 .. 2; Perm(xs[i].x, none)); while (false) {} "
+        "assert «true|false»; }",
+    ),
+    "no cycle": Case(
+        "termination",
+        "pure int g(int n) = f(n); decreases n; pure int f(int n) = n > 0 ? «f(n - 1)|g(n)» : 0;",
+        error=UNKNOWN,
+    ),
+    "induction": Case(
+        "postcondition",
+        r"requires n >= 0; ensures \result >= 0; decreases n; "
+        "pure int ping(int n) = n == 0 ? 0 : pong(n - 1); "
+        r"requires n >= 0; ensures \result >= 0; decreases n; "
+        "pure int pong(int n) = n == 0 ? «1|-1» : ping(n - 1);",
+    ),
+    "function precondition": Case(
+        "precondition",
+        C + "requires Perm(c.x, 1); pure int get(C c) = c.x + 1; "
+        r"requires c != null ** Perm(c.x, «1\2|none»); void m(C c) { int v = get(c); }",
+    ),
+    "identities": Case(
+        "assertion", given("n > 1", "aF", r"assert (\chor F[0] != F[«1|0»] && F[0] != a);")
+    ),
+    "family": Case(
+        "run-precondition",
+        "class D { final int k; ensures k == v; constructor(int v) { k = v; } } "
+        r"choreography P() { endpoints F[i := 0 .. 2] = D(i); requires F[1].k == «1|0»; run {} }",
+    ),
+    "run": Case(
+        "postcondition",
+        "requires n > 0; ensures n > «0|1»; choreography P(int n) { endpoint a = C(); "
+        "context n > 0; run {} }" + C,
+    ),
+    "channel": Case(
+        "channel-invariant",
+        among("ab", r"a.x := «1|0»; channel_invariant \msg > 0; communicate a.x -> b.x;"),
+        GENERATE,
+    ),
+    "recorded values": Case(
+        "assertion",
+        given(
+            "n > 1",
+            "F",
+            "F[1].y := 5; endpoint F[i := 0 .. n]: F[i].x := F[i].y; assert F[«1|0»].x == 5;",
+        ),
+        GENERATE,
+    ),
+    "foretold results": Case(
+        "assertion",
+        r"class D { int x; ensures \result > 0; int any(); } "
+        "choreography P() { endpoints F[i := 0 .. 2] = D(); run { "
+        r"endpoint F[i := 0 .. 2]: F[i].x := F[i].any(); assert (\chor F[0].x «> 0|== F[1].x»); } }",
+        GENERATE,
+    ),
+    "owners": Case("permission", given("n > 1", "F", "F[0]: F[0].x := F[«0|1»].y;"), GENERATE),
+    "twins": Case(
+        "postcondition",
+        "class D { int x; context Perm(x, 1); ensures x == 1; void set() { x = «1|2»; } } "
+        "choreography P() { endpoint a = D(); context Perm(a.x, 1); run { a.set(); } }",
+    ),
+    "generated permissions": Case(
+        "assertion",
+        r"class K { int x; } ensures Perm(\result.x, 1); K make(); "
+        "void m() { K c = make(); c.x = 1; assert «c.x == 1|false»; }",
+        GENERATE,
+    ),
+}
+
+TERMINATION = {
+    "a postcondition names its function": Case(
+        "postcondition", "ensures abs(n) «>=|>» 0; pure int abs(int n) = n < 0 ? -n : n;"
+    ),
+    "a postcondition calls its function": Case(
+        "termination",
+        "requires n >= 0; ensures n > 0 ==> f(n «-|+» 1) >= 0; ensures \\result >= 0; "
+        "pure int f(int n) = n;",
+        error=UNKNOWN,
+    ),
+    "a measure calls its function": Case(
+        "recursion", "decreases «n|f(n)»; pure int f(int n) = n > 0 ? f(n - 1) : 0;", error=REJECTED
+    ),
+    "a precondition calls its function": Case(
+        "recursion",
+        "requires n > 0 ==> «true|ok(n - 1)»; pure boolean ok(int n) = true;",
+        error=REJECTED,
+    ),
+    "through an inline predicate": Case(
+        "recursion",
+        "inline resource p(int n) = «n|f(n)» > 0; requires p(n); pure int f(int n) = 1;",
+        error=REJECTED,
+    ),
+    "one measure for the cycle": Case(
+        "termination",
+        "requires a > 0 && b >= 0; pure int f(int a, int b) = a > 1 ? g(a - 1, b + 1) + 1 : 0; "
+        "requires a >= 0 && b > 0; pure int g(int a, int b) = "
+        "«a > 1 ? f(a - 1, b)|b > 0 ? f(a + 1, b - 1)» : 0; void m() { assert f(2, 1) == 1; }",
+        error=UNKNOWN,
+    ),
+    "a predicate as the measure": Case(
+        "termination",
+        "class L { L next; } resource list(L l) = Perm(l.next, 1) ** (l.next != null ==> list(l.next)); "
+        r"requires l != null ==> list(l); ensures \result >= 0; "
+        "pure int size(L l) = l == null ? 0 : 1 + «(unfolding list(l) in size(l.next))|size(l)»;",
+        error=UNKNOWN,
+    ),
+    "unfolding is not enough": Case(
+        "termination",
+        "class K { K me; } inline resource T() = true; "
+        r"requires Perm(o.me, 1) ** o.me == o; ensures «\result == 0|false»; "
+        "pure int f(K o) = unfolding T() in «0|f(o.me)»;",
+        error=UNKNOWN,
+    ),
+    "an axiom cannot vouch for it": Case(
+        "termination",
+        "adt A { pure int g(); axiom g() == f(1); } "
+        "decreases n; pure int f(int n) = n > 0 ? f(«n - 1|n») + 1 : 0;",
+    ),
+    "two parts": Case(
+        "termination",
+        r"requires m >= 0 && n >= 0; ensures \result >= 0; decreases «m, n|n, m»; pure int ack(int m, int n) = "
+        "m == 0 ? n + 1 : n == 0 ? ack(m - 1, 1) : ack(m - 1, ack(m, n - 1));",
+    ),
+    "a loop": Case(
+        "termination", "void m(int n) { int i = 0; decreases n - i; while (i «<|!=» n) { i++; } }"
+    ),
+    "a loop of a choreography": Case(
+        "termination",
+        among("a", "decreases n - a.x; while (a.x < n) { a.x := a.x «+|-» 1; }"),
+        GENERATE,
+    ),
+    "a bystander does not wait": Case(
+        "division-by-zero",
+        among("ab", f"a.x := 1; {SPIN.format('a')} «communicate a.x -> b.y;|» b.x := 10 / n;"),
+        GENERATE,
+    ),
+    "nor does another member": Case(
+        "division-by-zero",
+        given(
+            "n > 1",
+            "F",
+            f"F[0].x := 3; {SPIN.format('F[0]').replace('>= 1', '>= 3')} F[«0|1»].x := 10 / (n - 2);",
+        ),
+        GENERATE,
+    ),
+    "nor does a sender": Case(
+        "division-by-zero",
+        among(
+            "ab", f"a.x := 1; {SPIN.format('a')} communicate «a: 10 / n -> b.y|b: 10 / n -> a.y»;"
+        ),
+        GENERATE,
+    ),
+    "nor for a method": Case(
+        "division-by-zero",
+        "class D { int x; ensures n > 0; void spin(int n) { while (n <= 0) {} } } "
+        "choreography P(int n) { endpoint a = D(); endpoint b = D(); "
+        "run { a.spin(n); «a|b».x := 10 / n; } }",
+        GENERATE,
+    ),
+}
+
+OBLIGATIONS = {
+    "return": Case("no-value", "int sign(int n) { if (n > 0) { return 1; } «return 0;|» }"),
+    "frac variable": Case("ill-formed", "void m() { frac p = «1|2»; }"),
+    "frac is not zero": Case("ill-formed", "void m() { zfrac z = 0; «z|»frac q = z; }"),
+    "zfrac": Case("ill-formed", "void m() { zfrac z = 1; z = z - «1|2»; }"),
+    "frac field": Case("ill-formed", "class K { frac p; constructor() { p = «1|0»; } }"),
+    "frac cell": Case("ill-formed", "void m() { frac[] a = new frac[1]; a[0] = «1|2»; }"),
+    "frac element": Case("ill-formed", "void m() { seq<frac> s = seq<frac>{1, «1|2»}; }"),
+    "frac let": Case("ill-formed", r"void m() { assert (\let frac p = «1|2»; true); }"),
+    "frac argument": Case("ill-formed", among("a", "m(«1|2»);", "", "void m(frac p) {}")),
+    "frac message": Case(
+        "ill-formed",
+        "class D { frac p; } choreography P() { endpoint a = D(); endpoint b = D(); "
+        "run { communicate a: «1|2» -> b.p; } }",
+        GENERATE,
+    ),
+    "order in a slice": Case(
+        "assertion",
+        r"class K { int n; context Perm(n, 1); ensures n == \old(n) + 1 && \result == \old(n); "
+        "int next() { n = n + 1; return n - 1; } } void m() { K c = new K(); c.n = 0; "
+        "seq<int> s = [7, 8, 9][c.next() .. c.next()]; assert |s| == «1|0»; }",
+    ),
+    "an earlier commit": Case(
+        "lock-invariant",
+        r"class K {} requires c != null; void m(K c) { commit c; assert «|\old»(committed(c)); }",
+    ),
+    "a function that doubts a commit": Case(
+        "misplaced", "class K {} pure boolean p(K c) = «|!»committed(c);", error=REJECTED
+    ),
+    "arrays that are not made yet": Case(
+        "misplaced",
+        r"requires (\forall int[] a; a != null «&& a \in all|»; a.length == 3); "
+        "void m(seq<int[]> all) { int[] b = new int[2]; }",
+        error=REJECTED,
+    ),
+}
+
+ENDPOINT_PROGRAMS = {
+    "the choreography's postcondition": Case(
+        "postcondition", among("a", "a.x := 1;", outer="requires n > 2; ensures n «>= 3|== 3»;")
+    ),
+    "a member that acts": Case("out-of-bounds", given("n > 0", "F", "F[«0|n»].x := 1;")),
+    "a member in a branch": Case(
+        "out-of-bounds", given("n > 0", "F", "if (n > 0) { F[«0|n»].x := 1; }")
+    ),
+    "a member in a claim": Case(
+        "out-of-bounds", given("n > 0", "F", r"assert (\endpoint F[«0|n»]; n > 0);")
+    ),
+    "a claim with nobody to prove it": Case(
+        "assertion", given("n >= 0", "F", "assert n «>=|>» 0;")
+    ),
+    "a bystander": Case(
+        "assertion", among("ab", "b.x := 2; if (a.x > 0) { if (n > 0) { assert b.x == «2|1»; } }")
+    ),
+    "a member that stands by": Case(
+        "assertion",
+        given("n > 1", "F", "F[1].x := 2; if (F[0].x > 0) { assert F[1].x == «2|1»; }"),
+    ),
+    "a bystander's invariant": Case(
+        "assertion",
+        among("ab", "b.x := 2; loop_invariant b.x == «2|1»; while (a.x > 0) { a.x := a.x - 1; }"),
+    ),
+    "two senders": Case(
+        "not-injective",
+        given("n > 2", "F", "communicate F[i := 0 .. 2]: F[i].x -> F[i * «i|(i - 1)»].y;"),
+    ),
+}
+
+CASES = RESHAPING | ASSUMPTIONS | TERMINATION | OBLIGATIONS
+CASES |= {f"endpoints: {n}": c._replace(flags=ENDPOINTS) for n, c in ENDPOINT_PROGRAMS.items()}
+
+
+def verify(text, prover, flags=""):
+    options = dict.fromkeys(flags.split(), True)
+    return api.verify(api.parse_text(text), prover=prover, timeout=120, **options)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_only_the_true_twin_verifies(name, prover):
+    code, text, flags, error = CASES[name]
+    right, wrong = twins(text)
+    assert verify(right, prover, flags).warnings == ()
+    with pytest.raises(error) as raised:
+        verify(wrong, prover, flags)
+    assert {d.code for d in raised.value.diagnostics} == {code}, str(raised.value)
+    assert all(d.position for d in raised.value.diagnostics)
+
+
+def test_each_listed_assumption_has_a_twin():
+    page = (ROOT / "docs/verification.md").read_text().partition("## What we add to a proof")[2]
+    assert re.findall(r"^\| \*\*(.*?)\*\*", page, re.MULTILINE) == list(ASSUMPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            r"adt A { pure int f(int x); axiom (\forall int x; f(x) > 0); "
+            r"axiom (\forall int x; f(x) < 0); } void m() { int x = A.f(0); assert false; }",
+            "axioms are unsatisfiable",
+        ),
+        ("ensures false; void f();", "contract of `f`"),
+        (
+            r"requires n > 0; ensures \result < 0 && \result > n; pure int f(int n);",
+            "contract of `f`",
+        ),
+        ("void m(int n) { assume n > 0; assume n < 0; }", "end of `m`"),
+        ("int m(int n) { inhale false; return 1; }", "end of `m`"),
+        ("void m() { while (true) {} }", "end of `m`"),
+        (among("a", "assume n != n;"), "end of `run`"),
+        (
+            "lock_invariant Perm(n, 1); class L { int n; "
+            "requires committed(this); void m() { lock this; lock this; n = 1; } }",
+            "end of `m`",
+        ),
+    ],
+)
+def test_a_contradiction_gets_one_warning(text, message, prover):
+    (warning,) = verify(text, prover).warnings
+    assert (warning.code, message in warning.message) == ("unsatisfiable", True), str(warning)
+    assert warning.position is not None
+
+
+def test_a_proof_cannot_use_a_function_that_may_not_terminate(prover):
+    factorial = "pure int f(int n) = n == 0 ? 1 : n * f(n - 1); void m() { assert f(%s; }"
+    assert [w.code for w in verify(factorial % "1) == f(1)", prover).warnings] == ["termination"]
+    with pytest.raises(api.ToolError, match="may not terminate"):
+        verify(factorial % "0) == 1", prover)
+
+
+def test_endpoints_warns_of_what_it_cannot_cover(prover):
+    lines = [
+        r"assert (\chor a.x == b.x);",
+        "if (a.x > 0 && b.x > 0) {}",
+        "decreases a.x;",
+        "while (a.x > 0) { label l;",
+        r"assert b.x == \old[l](b.x); }",
+    ]
+    warnings = verify(among("ab", "\n".join(["", *lines])), prover, ENDPOINTS).warnings
+    assert [(w.code, w.position.line - 3) for w in warnings] == [
+        ("not-covered", number) for number in (0, 1, 2, 4)
+    ]
+
+
+GOOD_PROGRAMS = {
+    "unfolding in a called contract": r"""
+        class Jar {
+          int beans;
+          resource sealed() = Perm(beans, 1);
+          inline resource closed() = sealed();
+          ensures sealed(); constructor() { fold sealed(); }
+          context sealed(); ensures \unfolding sealed() \in beans == 2;
+          void fill() { unfold sealed(); beans = 2; fold sealed(); }
+          context closed(); requires \unfolding closed() \in beans == 2;
+          ensures (\unfolding closed() \in beans) == \old(\unfolding closed() \in beans);
+          void shake() {}
+        }
+        choreography Fill() {
+          endpoint a = Jar(); endpoints F[i := 0 .. 2] = Jar();
+          requires a.sealed() ** (\endpoint F[i := 0 .. 2]; F[i].sealed());
+          run {
+            a.fill(); a.shake();
+            assert \unfolding a.closed() \in a.beans == 2;
+            endpoint F[i := 0 .. 2]: F[i].fill();
+          }
+        }""",
+    "null for an object": "class B { final int v; }"
+    + among(
+        "a",
+        "m(null, 1);",
+        "",
+        r"void m(B p, frac f) { a.x := p == null && f + f > 1 ? 1 : p.v; } context Perm(a.x, 1);",
+    ),
+    "a measure that takes time": "requires "
+    + " && ".join(f"0 <= a{i} && a{i} < 7" for i in range(8))
+    + "; decreases n; pure int f(int n, {0}) = n <= 0 ? 0 : f(n - ({1} ? 0 : 1), {2});".format(
+        ", ".join(f"int a{i}" for i in range(8)),
+        " && ".join(f"a{i} != a{j}" for j in range(8) for i in range(j)),
+        ", ".join(f"a{i}" for i in range(8)),
+    ),
+    "a loop in a thread": C + "context_everywhere Perm(c.x, 1) ** c.x > 0; void m(C c) { "
+    "par (int i = 0 .. 2) { int k = 0; while (k < c.x) { k++; } "
+    "par (int j = 0 .. 2) { assert c.x > 0; } } c.x = 2; }",
+}
+
+
+@pytest.mark.parametrize("name", GOOD_PROGRAMS)
+def test_a_good_program_verifies(name, prover):
+    assert verify(GOOD_PROGRAMS[name], prover).warnings == ()
+
+
+@pytest.mark.parametrize("engine", ["local", "reference"])
+def test_an_argument_keeps_the_type_of_its_parameter(engine):
+    state = api.run(api.parse_text(GOOD_PROGRAMS["null for an object"]), engine=engine)
+    assert state["a"]["x"] == 1
+
+
+def test_a_run_checks_the_measure_of_a_loop():
+    right, wrong = twins(among("a", "decreases «n - |»a.x; while (a.x < n) { a.x := a.x + 1; }"))
+    assert api.run(api.parse_text(right), {"n": 3}, engine="reference")["a"]["x"] == 3
+    with pytest.raises(api.RunError, match="does not fall"):
+        api.run(api.parse_text(wrong), {"n": 3}, engine="reference")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from xdsl.ir import SSAValue
+from xdsl.ir import Attribute, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import error, note
-from choreo_dialect.frontend import ast
+from choreo_dialect.frontend import ast, order
 from choreo_dialect.frontend.scopes import (
     Namespace,
     already_reported,
@@ -18,6 +18,7 @@ from choreo_dialect.frontend.scopes import (
     unknown,
 )
 from choreo_dialect.frontend.typecheck import expect_kind
+from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Thunk
 from choreo_dialect.names import name_of
 
@@ -44,9 +45,9 @@ def call(e: Expressions, node: ast.Call) -> SSAValue | pvl.InvocationOp:
     elif space is not None:
         spaces = [space]
     else:
-        receiver = e.value(node.receiver)
-        if isinstance(receiver.type, pvl.SeqType):
-            return _sequence_method(e, node, receiver)
+        start, receiver = len(e.b.ops), e.value(node.receiver)
+        if isinstance(receiver.type, pvl.SeqType | pvl.SetType):
+            return _collection_method(e, node, receiver, start)
         space = e.program.members(receiver.type)
         if space is None:
             raise unknown(f"method of {pvl.spell(receiver.type)}", word, [])
@@ -119,7 +120,6 @@ def _ghost_arguments(
             if first := actuals.get(by_name[word.text]):
                 raise duplicate(word, first.at)
             actuals[by_name[word.text]] = value
-    operands: list[SSAValue] = []
     for formal in callee.given:
         if formal not in actuals:
             raise error(
@@ -129,7 +129,7 @@ def _ghost_arguments(
                 note(callee, f"`{callee.source_name}` is declared here"),
                 help=f"add `given {{ {name_of(formal)} = ... }}`",
             )
-        operands.append(e.typed(actuals[formal], formal.type))
+    operands = _given_arguments(e, node, callee, actuals)
     for formal in callee.yields if any(formal in actuals for formal in callee.yields) else ():
         type = pvl.element_of(formal.type)
         if formal not in actuals:
@@ -143,6 +143,22 @@ def _ghost_arguments(
     return operands
 
 
+def _given_arguments(
+    e: Expressions, node: ast.Expr, callee: pvl.CallableOp, actuals: dict[SSAValue, ast.Expr]
+) -> list[SSAValue]:
+    """They are evaluated in the order written, and passed in the order declared."""
+    written = [formal for formal in actuals if formal in callee.given]
+    parts = [e.part(actuals[formal], formal.type) for formal in written]
+    used = [written.index(formal) for formal in callee.given]
+    first = order.must_go_first(parts, used)
+    if first and not e.has_variables:
+        # A `let` could not hold the call: it may have no value, and must stay the statement.
+        feature = "`given` arguments that call a method and are out of order, in a choreography"
+        raise unsupported(node.at, feature, "write them in the order of their declarations")
+    values = {n: e.b.inline(parts[n]) for n in dict.fromkeys([*first, *used])}
+    return [values[n] for n in used]
+
+
 def _unused_variable(e: Expressions, name: str, type: pvl.DataType) -> SSAValue:
     """A place for a result that the caller does not ask for, declared before the statement."""
     variable = e.b.var(name, type)
@@ -150,21 +166,26 @@ def _unused_variable(e: Expressions, name: str, type: pvl.DataType) -> SSAValue:
     return variable
 
 
-def _sequence_method(e: Expressions, node: ast.Call, sequence: SSAValue) -> SSAValue:
-    b, element = e.b, pvl.element_of(sequence.type)
-    signatures = {"update": [pvl.INT, element], "contains": [element], "concat": [sequence.type]}
-    signatures |= {"take": [pvl.INT], "drop": [pvl.INT]}
-    name = node.word.text
+def _collection_method(e: Expressions, node: ast.Call, receiver: SSAValue, start: int) -> SSAValue:
+    """The operations of the receiver are those from `start` on."""
+    b, name, type = e.b, node.word.text, receiver.type
+    element = pvl.element_of(type)
+    signatures: dict[str, list[Attribute]] = {"contains": [element]}
+    if isinstance(type, pvl.SeqType):
+        signatures |= {"update": [pvl.INT, element], "concat": [type]}
+        signatures |= {"take": [pvl.INT], "drop": [pvl.INT]}
     if name not in signatures:
-        raise unknown(f"method of {pvl.spell(sequence.type)}", node.word, signatures)
+        raise unknown(f"method of {pvl.spell(type)}", node.word, signatures)
     _expect_count(node, len(signatures[name]))
-    values = [e.typed(a, t) for a, t in zip(node.arguments, signatures[name], strict=True)]
-    if name == "update":
-        return b.value(pvl.UpdateOp, sequence.type, [sequence, *values])
+    parts = [e.part(a, t) for a, t in zip(node.arguments, signatures[name], strict=True)]
+
+    def contains(collection: Thunk, item: Thunk) -> SSAValue:
+        return b.binary(pvl.MemberOp, item(), collection())
+
     if name == "contains":
-        return b.binary(pvl.MemberOp, values[0], sequence)
-    kind = {"concat": pvl.AddOp, "take": pvl.TakeOp, "drop": pvl.DropOp}[name]
-    return b.binary(kind, sequence, values[0])
+        return e.as_written([order.set_aside(b, start, receiver), *parts], [1, 0], contains)
+    kinds = {"update": pvl.UpdateOp, "concat": pvl.AddOp, "take": pvl.TakeOp, "drop": pvl.DropOp}
+    return b.value(kinds[name], type, [receiver, *map(b.inline, parts)])
 
 
 def _expect_count(node: ast.Call, count: int) -> None:
@@ -216,9 +237,14 @@ def _points_to(e: Expressions, place: ast.Expr, amount: ast.Expr, value: ast.Exp
 
 
 def _array_of(e: Expressions, array: ast.Expr, length: ast.Expr) -> SSAValue:
-    b = e.b
-    present = b.non_null(expect_kind(array, e.value(array), pvl.ArrayType, "an array"))
-    return b.and_(present, lambda: b.eq(b.length(e.value(array)), e.typed(length, pvl.INT)))
+    b, part = e.b, e.part(array)
+    expect_kind(array, pvl.yielded(part), pvl.ArrayType, "an array")
+
+    def build(value: Thunk) -> SSAValue:
+        present = b.non_null(value())
+        return b.and_(present, lambda: b.eq(b.length(value()), e.typed(length, pvl.INT)))
+
+    return order.once(b, part, build)
 
 
 def _state(kind: type[pvl.StateOp]) -> Callable[[Expressions, ast.Expr], SSAValue]:

@@ -42,6 +42,8 @@ def _range_in(node: ast.Expr | None) -> ast.Range | None:
 
 
 class Choreography(Statements):
+    has_variables = False
+
     def __init__(
         self, program: Program, errors: Errors, symbols: Symbols, op: chor.ChoreographyOp
     ) -> None:

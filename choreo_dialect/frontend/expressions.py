@@ -11,7 +11,7 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Diagnostic, Errors, Position, error, note
-from choreo_dialect.frontend import ast, calls
+from choreo_dialect.frontend import ast, calls, order
 from choreo_dialect.frontend.scopes import Namespace, Program, Scopes, already_reported, unknown
 from choreo_dialect.frontend.typecheck import BINARY, binary_type, common_type, expect, expect_kind
 from choreo_dialect.ir.builder import Binder, Builder, Thunk, int_attr
@@ -39,6 +39,9 @@ def independently(*steps: Callable[[], _T]) -> list[_T]:
 
 class Expressions:
     """Holds what is in scope in one declaration."""
+
+    has_variables = True
+    """Whether a variable can be declared in front of the current statement."""
 
     def __init__(self, program: Program, errors: Errors, owner: Namespace | None = None) -> None:
         self.program = program
@@ -81,6 +84,7 @@ class Expressions:
             "size": self.size,
             "?": self.select,
             "update": self.update,
+            "slice": self.slice,
             "scale": self.scale,
             "unfolding": self.unfolding,
             "{:": self.trigger,
@@ -111,6 +115,15 @@ class Expressions:
 
     def typed(self, node: ast.Expr, wanted: Attribute) -> SSAValue:
         return expect(node, self.value(node), wanted)
+
+    def part(self, node: ast.Expr, wanted: Attribute | None = None) -> Region:
+        """An expression that is built now, and put in its place later."""
+        return self.b.region(lambda: self.typed(node, wanted) if wanted else self.value(node))
+
+    def as_written(
+        self, parts: Sequence[Region], used: Sequence[int], build: Callable[..., SSAValue]
+    ) -> SSAValue:
+        return order.as_written(self.b, parts, used, build, self.has_variables)
 
     def scoped(
         self, variables: Sequence[tuple[ast.Word, Attribute]], build: Callable[..., object]
@@ -316,6 +329,20 @@ class Expressions:
         expect(node.operands[1], index, pvl.INT)
         expect(node.operands[2], value, pvl.element_of(sequence.type))
         return self.b.value(pvl.UpdateOp, sequence.type, operands)
+
+    def slice(self, node: ast.Operator) -> SSAValue:
+        b, (sequence, lo, hi) = self.b, node.operands
+        parts = independently(
+            lambda: self.part(sequence),
+            lambda: self.part(lo, pvl.INT),
+            lambda: self.part(hi, pvl.INT),
+        )
+        expect_kind(sequence, pvl.yielded(parts[0]), pvl.SeqType, "a sequence")
+
+        def build(whole: Thunk, start: Thunk, end: Thunk) -> SSAValue:
+            return b.binary(pvl.DropOp, b.binary(pvl.TakeOp, whole(), end()), start())
+
+        return self.as_written(parts, [0, 2, 1], build)
 
     def scale(self, node: ast.Operator) -> SSAValue:
         amount, resource = node.operands

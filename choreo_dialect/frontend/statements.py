@@ -218,10 +218,16 @@ class Statements(Expressions):
 
     def par(self, node: ast.Par) -> None:
         bounds: list[SSAValue] = []
+        previous: list[ast.Expr] = []
         for binder in node.binders:
             if len(binder.values) != 2 or self.program.type(binder.type) != pvl.INT:
                 raise error("type", binder.at, "a binder of `par` is written `int i = a .. b`")
-            bounds += [self.typed(bound, pvl.INT) for bound in binder.values]
+            # In `int i, j = a .. b` the range is written once, so its calls are made once.
+            if binder.values is previous and any(effects_of(v) & pvl.MUTATES for v in bounds[-2:]):
+                bounds += bounds[-2:]
+            else:
+                bounds += [self.typed(bound, pvl.INT) for bound in binder.values]
+            previous = binder.values
 
         def content(*_: SSAValue) -> None:
             self.contract(node.contract, METHOD_CLAUSES[:3], "a `par` block")

@@ -252,8 +252,10 @@ class TreeBuilder(Transformer[Any, Any]):
 
     def slice(self, token: Token, lo: Expr | None, hi: Expr | None) -> Suffix:
         def apply(operand: Expr) -> Expr:
-            taken = _operator(token, "take", operand, hi) if hi else operand
-            return _operator(token, "drop", taken, lo) if lo else taken
+            if lo and hi:
+                return _operator(token, "slice", operand, lo, hi)
+            bound = lo or hi
+            return _operator(token, "drop" if lo else "take", operand, bound) if bound else operand
 
         return apply
 

@@ -114,6 +114,15 @@ class Call(Expr):
 
 
 @node
+class UnlessNull(Expr):
+    """`receiver?.word(arguments)`."""
+
+    receiver: Expr
+    word: Word
+    arguments: list[Expr]
+
+
+@node
 class New(Expr):
     type: Type
     arguments: list[Expr]
@@ -170,8 +179,10 @@ class ChorExpr(Expr):
 
 @node
 class Clause(Node):
+    """The content is a formula, a ghost parameter, or the measures of `decreases`."""
+
     keyword: str
-    content: Expr | Variable
+    content: Expr | Variable | list[Expr]
 
 
 class Stmt(Node):
@@ -227,6 +238,15 @@ class Loop(Stmt):
     start: list[Stmt]
     condition: Expr | None
     step: list[Stmt]
+    body: Stmt
+
+
+@node
+class RangedFor(Stmt):
+    """`for (int counter = lo .. hi)`."""
+
+    contract: list[Clause]
+    counter: Variable
     body: Stmt
 
 
@@ -308,7 +328,7 @@ class Choreography(Declaration):
 def left_part(expr: Expr) -> Expr | None:
     """The operand that an expression's text begins with, if it begins with one."""
     match expr:
-        case Member() | Call():
+        case Member() | Call() | UnlessNull():
             return expr.receiver
         case Range():
             return expr.family

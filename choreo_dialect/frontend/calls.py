@@ -16,9 +16,10 @@ from choreo_dialect.frontend.scopes import (
     choose_overload,
     duplicate,
     unknown,
+    unknown_word,
 )
-from choreo_dialect.frontend.typecheck import expect_kind
-from choreo_dialect.frontend.unsupported import unsupported
+from choreo_dialect.frontend.typecheck import expect, expect_kind
+from choreo_dialect.frontend.unsupported import unsupported, unsupported_method
 from choreo_dialect.ir.builder import Thunk
 from choreo_dialect.names import name_of
 
@@ -26,16 +27,42 @@ if TYPE_CHECKING:
     from choreo_dialect.frontend.expressions import Expressions
 
 
-def value_of_call(e: Expressions, node: ast.Call) -> SSAValue:
-    result = call(e, node)
+def value_of_call(e: Expressions, node: ast.Call, receiver: SSAValue | None = None) -> SSAValue:
+    result = call(e, node, receiver)
     if isinstance(result, SSAValue):
         return result
     raise error("type", node.at, f"wrong type: `{node.word.text}` returns no value")
 
 
-def call(e: Expressions, node: ast.Call) -> SSAValue | pvl.InvocationOp:
-    """The result, or the call itself if it has none."""
-    word, receiver = node.word, None
+def unless_null(e: Expressions, node: ast.UnlessNull) -> SSAValue:
+    """`x?.p()` is `x != null ==> x.p()`."""
+    b, part = e.b, e.part(node.receiver)
+    expect_kind(node.receiver, pvl.yielded(part), pvl.RefType, "an object")
+    plain = ast.Call(node.at, node.receiver, node.word, node.arguments, [])
+
+    def build(receiver: Thunk) -> SSAValue:
+        def applied() -> SSAValue:
+            return expect(node, value_of_call(e, plain, receiver()), pvl.RESOURCE)
+
+        return b.implies(b.non_null(receiver()), applied)
+
+    return order.once(b, part, build)
+
+
+def refuse_unless_null(instance: ast.Expr) -> None:
+    """Where one predicate instance is needed, an implication will not do."""
+    while isinstance(instance, ast.Operator) and instance.symbol == "scale":
+        instance = instance.operands[1]
+    if isinstance(instance, ast.UnlessNull):
+        feature = "`?.` where a predicate is folded, unfolded or given an amount"
+        raise unsupported(instance.at, feature, "test for `null` first, and use `.`")
+
+
+def call(
+    e: Expressions, node: ast.Call, receiver: SSAValue | None = None
+) -> SSAValue | pvl.InvocationOp:
+    """The result, or the call itself if it has none. `receiver` is the object, if it is built."""
+    word = node.word
     space = _static_receiver(e, node.receiver)
     if node.receiver is None:
         spaces = [space for space in (e.owner, e.program.globals) if space is not None]
@@ -45,7 +72,7 @@ def call(e: Expressions, node: ast.Call) -> SSAValue | pvl.InvocationOp:
     elif space is not None:
         spaces = [space]
     else:
-        start, receiver = len(e.b.ops), e.value(node.receiver)
+        start, receiver = len(e.b.ops), receiver or e.value(node.receiver)
         if isinstance(receiver.type, pvl.SeqType | pvl.SetType):
             return _collection_method(e, node, receiver, start)
         space = e.program.members(receiver.type)
@@ -61,7 +88,7 @@ def call(e: Expressions, node: ast.Call) -> SSAValue | pvl.InvocationOp:
         known = [name for s in spaces for name in s.callables]
         if space is not None:
             raise space.missing("method", word, known)
-        raise unknown("function or method", word, [*known, *_BUILTINS])
+        raise unknown_word("function or method", word, [*known, *_BUILTINS])
     # A member hides a global of its name only if it could take the call.
     fitting = [group for group in found if any(_takes(c, arguments) for c in group)]
     callee = choose_overload(word, (fitting or found)[0], [a.type for a in arguments])
@@ -114,6 +141,8 @@ def _ghost_arguments(
                 if not isinstance(value, ast.Name):
                     raise error("syntax", value.at, "expected the name of a `yields` parameter")
                 word, value = value.word, ast.Name(word.at, word)
+            if word.text in e.program.refused_ghosts.get(callee, ()):
+                raise already_reported()
             if word.text not in by_name:
                 declared = note(callee, f"`{callee.source_name}` is declared here")
                 raise unknown(f"`{ghosts.keyword}` parameter", word, by_name, declared)
@@ -169,13 +198,15 @@ def _unused_variable(e: Expressions, name: str, type: pvl.DataType) -> SSAValue:
 def _collection_method(e: Expressions, node: ast.Call, receiver: SSAValue, start: int) -> SSAValue:
     """The operations of the receiver are those from `start` on."""
     b, name, type = e.b, node.word.text, receiver.type
-    element = pvl.element_of(type)
+    assert isinstance(type, pvl.SeqType | pvl.SetType)
+    element = type.element
     signatures: dict[str, list[Attribute]] = {"contains": [element]}
     if isinstance(type, pvl.SeqType):
         signatures |= {"update": [pvl.INT, element], "concat": [type]}
         signatures |= {"take": [pvl.INT], "drop": [pvl.INT]}
     if name not in signatures:
-        raise unknown(f"method of {pvl.spell(type)}", node.word, signatures)
+        refusal = unsupported_method(node.at, type.KEYWORD, name)
+        raise refusal or unknown(f"method of {pvl.spell(type)}", node.word, signatures)
     _expect_count(node, len(signatures[name]))
     parts = [e.part(a, t) for a, t in zip(node.arguments, signatures[name], strict=True)]
 
@@ -204,7 +235,11 @@ def _builtin(e: Expressions, node: ast.Call) -> SSAValue:
 
 
 def _permission(e: Expressions, subject: ast.Expr, amount: Thunk) -> SSAValue:
-    b = e.b
+    b, outer = e.b, subject
+    refuse_unless_null(subject)
+    while outer := ast.left_part(outer):
+        if isinstance(outer, ast.Operator) and outer.symbol == "[*]":
+            raise unsupported(outer.at, "`[*]` before the end of a location", "use `\\forall*`")
     if isinstance(subject, ast.Operator) and subject.symbol == "[*]":
         inner = subject.operands[0]
 

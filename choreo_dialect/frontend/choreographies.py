@@ -23,8 +23,14 @@ from choreo_dialect.frontend.scopes import (
     duplicate,
     unknown,
 )
-from choreo_dialect.frontend.statements import METHOD_CLAUSES, Statements
+from choreo_dialect.frontend.statements import (
+    METHOD_CLAUSES,
+    Statements,
+    ghost_parameters,
+    labels_in,
+)
 from choreo_dialect.frontend.typecheck import expect
+from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.formulas import Mention, is_choreographic, mentions, parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import tree
@@ -58,7 +64,7 @@ class Choreography(Statements):
         self.in_guard = False
         self.ranges: dict[ast.Range, SSAValue] = {}
         """The ranges whose binder is in scope."""
-        for kind in (ast.Declare, ast.Par):
+        for kind in (ast.Declare, ast.Par, ast.RangedFor):
             self._statements[kind] = self.refuse
 
     # Declarations
@@ -136,14 +142,19 @@ class Choreography(Statements):
             runs = [ast.Callable(node.at, [], node.word, [], None, [], ast.Block(node.at, []))]
         for extra in runs[1:]:
             self.errors.found += duplicate(extra.word, runs[0].at).diagnostics
-        with b.into(self.op.block), b.at(self.location(runs[0].at)):
+        with self.scopes.nested(), b.into(self.op.block), b.at(self.location(runs[0].at)):
             b.op(chor.RunOp, regions=[b.region(lambda: self.routine(runs[0]))])
 
     def routine(self, node: ast.Callable) -> None:
         self.contract(node.contract, METHOD_CLAUSES, f"`{node.word.text}`")
-        if not isinstance(node.body, ast.Block):
+        if node.body is None:
+            self.errors.found += unsupported(
+                node.at, "an abstract `run` or method in a choreography"
+            ).diagnostics
+        elif not isinstance(node.body, ast.Block):
             self.errors.add("syntax", node.at, f"`{node.word.text}` needs a block as its body")
         body = node.body if isinstance(node.body, ast.Block) else None
+        self.all_labels = labels_in(body) if body else set()
         self.b.op(pvl.BodyOp, regions=[self.branch(body)])
 
     # Targets
@@ -247,6 +258,14 @@ class Choreography(Statements):
                 return self.b.all([partial(self.shared, sort, value) for sort in self.everyone()])
         return self.b.inline(region)
 
+    def measure(self, node: ast.Expr, of_loop: bool) -> SSAValue:
+        value = super().measure(node, of_loop)
+        if is_choreographic(value):
+            message = "`\\endpoint` and `\\chor` cannot stand in a measure"
+            help = "leave it out: a measure reads the memory of every endpoint"
+            raise error("endpoint-position", ast.start(node), message, help=help)
+        return value
+
     def falls_apart(self, node: ast.Operator) -> bool:
         """A conjunction does, and so does `==>` if every endpoint can evaluate its condition."""
         if node.symbol != "==>" or self.in_guard:
@@ -303,11 +322,9 @@ class Choreography(Statements):
     # Statements
 
     def refuse(self, node: ast.Stmt) -> None:
-        kinds: dict[type, str] = {
-            ast.Declare: "a variable declaration",
-            ast.Loop: "`for`",
-            ast.Par: "`par`",
-        }
+        if isinstance(node, ast.Loop | ast.RangedFor):
+            raise unsupported(node.at, "`for` in a choreography", "use `while`")
+        kinds: dict[type, str] = {ast.Declare: "a variable declaration", ast.Par: "`par`"}
         what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds[type(node)]
         for variable in node.variables if isinstance(node, ast.Declare) else ():
             self.scopes.declare(variable.name, None)
@@ -330,9 +347,15 @@ class Choreography(Statements):
     def loop(self, node: ast.Loop) -> None:
         if node.start or node.step or node.condition is None:
             return self.refuse(node)
-        guard, contract, body = self.guarded(
-            node.condition, lambda: self.invariants(node), lambda: self.branch(node.body)
-        )
+        with self.scopes.nested():
+            # The guard comes first, and may name what the contract declares.
+            for word in ghost_parameters(node.contract):
+                self.scopes.declare_broken(word)
+            guard, contract, body = self.guarded(
+                node.condition,
+                lambda: self.b.statements(lambda: self.loop_contract(node)),
+                lambda: self.branch(node.body),
+            )
         self.b.op(chor.WhileOp, regions=[contract, guard, body])
         return None
 
@@ -411,7 +434,10 @@ class Choreography(Statements):
             )
         members = ranges[0] if ranges else None
         bounds = self.target(members)[1:] if members else []
-        region = self.within(members, lambda: self.link(node, *targets))
+        with self.scopes.nested():
+            others = [clause for clause in node.contract if clause.keyword != "channel_invariant"]
+            self.contract(others, (), "`communicate`")
+            region = self.within(members, lambda: self.link(node, *targets))
         self.b.op(chor.CommunicateOp, bounds, [region])
 
     def link(self, node: ast.Communicate, source: ast.Expr | None, sink: ast.Expr | None) -> None:
@@ -441,17 +467,14 @@ class Choreography(Statements):
         message, place = (pvl.yielded(side.regions[0]) for side in sides)
         self.fits(node.sender.value, message, place)
         types = [pvl.element_of(place.type), *(sorts.member_type(side.sort) for side in sides)]
-        if node.contract:
-            self.attempt(node.contract[0], lambda _: self.channel_invariant(node.contract, types))
+        if clauses := [c for c in node.contract if c.keyword == "channel_invariant"]:
+            self.attempt(clauses[0], lambda _: self.channel_invariant(clauses, types))
 
     def channel_invariant(self, clauses: list[ast.Clause], types: Sequence[Attribute]) -> None:
         names = ("msg", "sender", "receiver")
 
         def conjunct(clause: ast.Clause) -> SSAValue:
-            if clause.keyword != "channel_invariant" or not isinstance(clause.content, ast.Expr):
-                raise error(
-                    "misplaced", clause.at, f"`{clause.keyword}` cannot stand on `communicate`"
-                )
+            assert isinstance(clause.content, ast.Expr)
             return self.typed(clause.content, pvl.RESOURCE)
 
         def formula(*arguments: SSAValue) -> SSAValue:

@@ -13,7 +13,13 @@ from choreo_dialect.diagnostics import CompileError, Errors, error
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.choreographies import Choreography
 from choreo_dialect.frontend.scopes import Namespace, Program, duplicate
-from choreo_dialect.frontend.statements import METHOD_CLAUSES, Statements, substatements
+from choreo_dialect.frontend.statements import (
+    METHOD_CLAUSES,
+    Statements,
+    ghost_parameters,
+    labels_in,
+    substatements,
+)
 from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Binder, Builder, int_attr, place_of
 from choreo_dialect.ir.symbols import Symbols
@@ -95,6 +101,7 @@ class _Declarations:
         assert isinstance(op, pvl.ContainerOp)
         block.add_op(op)
         content = op.content.block
+        space.broken |= {word.text for word in ghost_parameters(node.contract)}
         for clause in node.contract:
             with self.errors:
                 if clause.keyword != "lock_invariant" or isinstance(node, ast.Adt):
@@ -178,6 +185,8 @@ class _Declarations:
             space.broken.add(node.word.text)
             raise
         block.add_op(op)
+        if refused := ghost_parameters(node.contract, but=_CLAUSES[type(op)]):
+            self.program.refused_ghosts[op] = {word.text for word in refused}
         if isinstance(op, pvl.ConstructorOp):
             group = space.constructors
         else:
@@ -245,7 +254,9 @@ class _Declarations:
             if isinstance(body, ast.Expr):
                 return s.typed(body, op.returns)
             if isinstance(op, pvl.PredicateOp):
-                raise error("syntax", body.at, "a predicate is defined with `=`")
+                raise unsupported(
+                    body.at, "a block as the body of a predicate", "define it with `=`"
+                )
             return s.returned([body], op)
 
         s.b.formula(pvl.DefinitionOp, value)
@@ -257,6 +268,7 @@ class _Declarations:
             for node in substatements(body)
             if isinstance(node, ast.Assign) and isinstance(node.place, ast.Name)
         }
+        s.all_labels = labels_in(body)
         with s.scopes.nested():
             for name in dict.fromkeys(v.name.text for v in variables if v.name.text in assigned):
                 local = s.scopes.find(name)

@@ -12,8 +12,16 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Diagnostic, Errors, Position, error, note
 from choreo_dialect.frontend import ast, calls, order
-from choreo_dialect.frontend.scopes import Namespace, Program, Scopes, already_reported, unknown
+from choreo_dialect.frontend.scopes import (
+    Namespace,
+    Program,
+    Scopes,
+    already_reported,
+    unknown,
+    unknown_word,
+)
 from choreo_dialect.frontend.typecheck import BINARY, binary_type, common_type, expect, expect_kind
+from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Binder, Builder, Thunk, int_attr
 from choreo_dialect.limits import MAX_CHAIN
 
@@ -50,6 +58,8 @@ class Expressions:
         self.b = Builder()
         self.scopes = Scopes()
         self.labels = Scopes()
+        self.all_labels: set[str] = set()
+        """The labels of the whole body, in scope or not."""
         self.this: SSAValue | None = None
         self.specials: dict[str, SSAValue | None] = {}
         """What `\\result`, `\\msg`, `\\sender` and `\\receiver` stand for here."""
@@ -65,6 +75,7 @@ class Expressions:
             ast.Member: self.member,
             ast.Range: self.range,
             ast.Call: partial(calls.value_of_call, self),
+            ast.UnlessNull: partial(calls.unless_null, self),
             ast.New: partial(calls.new, self),
             ast.NewArray: self.new_array,
             ast.Collection: self.collection,
@@ -196,7 +207,7 @@ class Expressions:
             return self.b.field(self.receiver(word), field)
         if self.owner and word.text in self.owner.broken:
             raise already_reported()
-        raise unknown("name", word, [*self.scopes.names(), *fields, *_CONSTANTS])
+        raise unknown_word("name", word, [*self.scopes.names(), *fields, *_CONSTANTS])
 
     def name(self, node: ast.Name) -> SSAValue:
         return self.load(self.lookup(node))
@@ -353,6 +364,7 @@ class Expressions:
 
     def unfolding(self, node: ast.Operator) -> SSAValue:
         instance, body = node.operands
+        calls.refuse_unless_null(instance)
         predicate = expect_kind(instance, self.value(instance), pvl.ResourceType, "a predicate")
         region = self.b.region(lambda: self.data(body))
         return self.b.value(pvl.UnfoldingOp, pvl.yielded(region).type, [predicate], [region])
@@ -438,10 +450,10 @@ class Expressions:
         if node.label is not None:
             local = self.labels.find(node.label.text)
             if local is None:
-                hint = note(
-                    None, "a label must come before its use, in this block or one around it"
-                )
-                raise unknown("label", node.label, self.labels.names(), hint)
+                hint = "a label must come before its use, in this block or one around it"
+                if node.label.text in self.all_labels:
+                    raise unsupported(node.label.at, "`\\old` at a label that may be skipped", hint)
+                raise unknown("label", node.label, self.labels.names(), note(None, hint))
             label = local.declared
         return self.b.old(label, lambda: self.data(node.body))
 

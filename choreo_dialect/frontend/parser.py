@@ -15,10 +15,11 @@ from lark.parsers.lalr_analysis import Shift
 from choreo_dialect.cache import cache_directory
 from choreo_dialect.diagnostics import CompileError, Errors, error, note, too_deep
 from choreo_dialect.frontend import ast
+from choreo_dialect.frontend.foreign_forms import REACH, refused_form, refused_type_arguments
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.frontend.syntax_tree import TreeBuilder
 from choreo_dialect.frontend.tokens import BAD, END, Token, bad_token, tokenize
-from choreo_dialect.frontend.unsupported import unsupported, unsupported_word
+from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.limits import MAX_CHAIN, MAX_ERRORS, MAX_NESTING
 
 _Trial = tuple[int, list[int]]
@@ -43,7 +44,7 @@ _PHRASES = [
     ("NUMBER", "an expression"),
     ("INT", "a type"),
 ]
-_OPERATORS = "? ==> || && ** == != < <= > >= \\in in + - * / % \\ :: . [ ( [] given yields"
+_OPERATORS = "? ==> || && ** == != < <= > >= \\in in + - * / % \\ :: . ?. [ ( [] given yields"
 
 
 @cache
@@ -81,6 +82,8 @@ class _Parser:
         self.open: list[tuple[Token, int]] = []
         """The open brackets, each with the height of the parser's stack just after it."""
         self.errors = Errors()
+        self.in_refused = False
+        """Whether this declaration has a refused form, whose rest may look like syntax errors."""
 
     def peek(self, distance: int = 0) -> Token:
         if distance >= len(self.ahead):
@@ -94,7 +97,7 @@ class _Parser:
             if len(token.types) > 1:
                 token.type = self.best_reading()[0]
             # Trying first keeps the stack as it was, which tells best what was expected.
-            if self.after(token.type) is not None:
+            if self.after(token.type) is not None and not self.type_arguments(token):
                 result = self.feed(token)
                 if token.type == END:
                     self.errors.raise_if_any()
@@ -105,7 +108,7 @@ class _Parser:
             if not just_recovered and self.insert_semicolon(token):
                 continue
             if not just_recovered:
-                self.errors.found += self.explain(token).diagnostics
+                self.report(self.explain(token))
             if len(self.errors.found) >= MAX_ERRORS or not self.recover(just_recovered):
                 self.errors.raise_if_any()
             just_recovered = True
@@ -122,7 +125,8 @@ class _Parser:
         if text in _CLOSER:
             self.open.append((token, height))
         elif text in _CLOSERS and token.type != "NAME":
-            self.open.pop()
+            opener = self.open.pop()[0]
+            self.in_refused = self.in_refused and (bool(self.open) or opener.type != "BLOCK")
         if len(self.open) > MAX_NESTING or height > 5 * MAX_CHAIN:
             raise too_deep(token.at)
         if text in ";{}" and (not self.open or self.open[-1][0].type == "BLOCK"):
@@ -174,6 +178,12 @@ class _Parser:
 
     # Errors
 
+    def report(self, problem: CompileError) -> None:
+        (diagnostic,) = problem.diagnostics
+        if diagnostic.code != "syntax" or not self.in_refused:
+            self.errors.found.append(diagnostic)
+        self.in_refused = self.in_refused or diagnostic.code == "unsupported"
+
     def insert_semicolon(self, token: Token) -> bool:
         """A `;` that is missing at the end of a line is reported there, and taken as read."""
         previous = self.recent[-1] if self.recent else token
@@ -187,22 +197,31 @@ class _Parser:
         if self.reach("SEMICOLON") < 2:
             del self.ahead[0]
             return False
-        self.errors.add("syntax", at, f"expected `;` after `{previous.text}`")
+        self.report(error("syntax", at, f"expected `;` after `{previous.text}`"))
         return True
 
     def refusal(self, token: Token) -> CompileError | None:
-        """The error for a VerCors feature that we know by name, if this is one."""
-        words = [other.text for other in self.recent]
-        if token.text == "<" and words[-2:-1] in (["class"], ["adt"]):
-            return unsupported(token.at, "generic classes and data types")
-        if token.text in ("assume", ";") and words[-1:] == ["decreases"]:
-            return unsupported(token.at, "`decreases` without a measure")
-        first = [t for t in self.recent[:2] if t.text not in ";{}"][:1]
-        before = self.recent[-1:] if token.text in ("<", "{") else []
-        for suspect in (*first, *before, *([token] if token.type == "NAME" else [])):
-            if refusal := unsupported_word(suspect.at, suspect.text):
-                return refusal
-        return None
+        """The error for a VerCors feature that we know by name, if the parser stopped at one."""
+        after = [self.peek(distance) for distance in range(REACH)]
+        opener = self.open[-1][0] if self.open else None
+        bracket = opener.text if opener and opener.type != "BLOCK" else None
+        expected = self.expected()
+        refusal = self.type_arguments(token)
+        refusal = refusal or refused_form(self.recent, after, bracket, "SEMICOLON" in expected)
+        # Only `par` takes a contract that a block follows.
+        in_par = {"REQUIRES", "BLOCK"} <= expected and "WHILE" not in expected
+        if refusal is None and in_par and "NAME" in token.types:
+            return unsupported(token.at, "`par` without a block", "put `{ }` around its body")
+        return refusal
+
+    def type_arguments(self, token: Token) -> CompileError | None:
+        if token.text != "<" or not self.recent:
+            return None
+        if self.recent[-1].type not in ("NAME", "CONSTRUCTOR"):
+            return None
+        in_list = bool(self.open) and self.open[-1][0].type != "BLOCK"
+        after = map(self.peek, range(REACH))
+        return refused_type_arguments(self.recent, after, self.after("LT") is not None, in_list)
 
     def explain(self, token: Token) -> CompileError:
         if token.type == BAD:
@@ -229,12 +248,15 @@ class _Parser:
 
     def recover(self, must_advance: bool) -> bool:
         """Skip to the next statement or declaration. `False` if there is none."""
-        depth = 0
+        depth = braces = 0
         while self.open and self.open[-1][0].type != "BLOCK":
-            depth += self.open.pop()[0].text == "("
+            opener = self.open.pop()[0].text
+            depth += opener == "("
+            # A refused form is well formed, so its brace will be closed.
+            braces += opener == "{" and self.in_refused
         height = self.open[-1][1] if self.open else 1
         del self.state.state_stack[height:], self.state.value_stack[height - 1 :]
-        self.recent, braces = [], 0
+        self.recent = []
         while (token := self.peek()).type != END:
             if token.text == "}" and not braces and self.open and not must_advance:
                 return True

@@ -12,7 +12,7 @@ from xdsl.ir import Attribute, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Note, Where, error, note, too_deep
 from choreo_dialect.frontend import ast
-from choreo_dialect.frontend.unsupported import unsupported_word
+from choreo_dialect.frontend.unsupported import unsupported, unsupported_name
 from choreo_dialect.ir.builder import Thunk
 from choreo_dialect.limits import MAX_NESTING
 from choreo_dialect.names import symbol_for
@@ -33,9 +33,13 @@ def already_reported() -> CompileError:
     return CompileError([])
 
 
+def unknown_word(what: str, word: ast.Word, known: Iterable[str]) -> CompileError:
+    """For a name that stands where a keyword of VerCors could."""
+    refusal = None if word.quoted else unsupported_name(word.at, word.text)
+    return refusal or unknown(what, word, known)
+
+
 def unknown(what: str, word: ast.Word, known: Iterable[str], *notes: Note) -> CompileError:
-    if not word.quoted and (refusal := unsupported_word(word.at, word.text)):
-        return refusal
     candidates = list(known)
     close = [name for name in candidates if name.lower() == word.text.lower()]
     close = close or get_close_matches(word.text, candidates, 1)
@@ -85,6 +89,8 @@ class Program:
     def __init__(self) -> None:
         self.globals = Namespace()
         self.types: dict[str, Namespace] = {}
+        self.refused_ghosts: dict[pvl.CallableOp, set[str]] = {}
+        """The ghost parameters that a declaration could not take. Its callers may name them."""
         self._by_symbol: dict[Attribute, Namespace] = {}
         self._types: dict[str, pvl.DataType] = {}
 
@@ -107,8 +113,10 @@ class Program:
             return _COLLECTIONS[name](self.type(node.element, depth + 1))
         if not node.builtin:
             if name not in self._types:
-                raise unknown("type", node.name, [*self.types, *_BUILTIN_TYPES])
+                raise unknown_word("type", node.name, [*self.types, *_BUILTIN_TYPES])
             return self._types[name]
+        if name == "resource":
+            raise unsupported(node.at, "values of the type `resource`", "declare a predicate")
         if name not in _BUILTIN_TYPES:
             raise error("type", node.at, f"no value has the type `{name}`")
         return _BUILTIN_TYPES[name]
@@ -148,6 +156,11 @@ class Scopes:
             raise duplicate(word, first.word.at)
         self._frames[-1][word.text] = local = Local(word, value)
         self._visible.setdefault(word.text, []).append(local)
+
+    def declare_broken(self, word: ast.Word) -> None:
+        """Declare a name whose declaration had an error, unless that would add another."""
+        if word.text not in self._frames[-1]:
+            self.declare(word, None)
 
     def find(self, name: str) -> Local | None:
         visible = self._visible.get(name)

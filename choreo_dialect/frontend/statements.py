@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from xdsl.ir import Attribute, Region, SSAValue
@@ -14,10 +15,12 @@ from choreo_dialect.frontend.expressions import Expressions, independently
 from choreo_dialect.frontend.scopes import Namespace, Program
 from choreo_dialect.frontend.typecheck import expect, expect_kind
 from choreo_dialect.frontend.unsupported import unsupported
-from choreo_dialect.ir.trees import effects_of, is_root
+from choreo_dialect.ir.builder import Thunk
+from choreo_dialect.ir.trees import effects_of, expression_of, is_root
 
 _BY_KEYWORD = {kind.name.removeprefix("pvl."): kind for kind in pvl.PVL.operations}
 METHOD_CLAUSES = ("requires", "ensures", "context", "context_everywhere")
+_INVARIANTS = ("loop_invariant", "lock_invariant", "channel_invariant")
 
 
 def substatements(node: ast.Stmt) -> Iterator[ast.Stmt]:
@@ -31,10 +34,20 @@ def substatements(node: ast.Stmt) -> Iterator[ast.Stmt]:
                 stack += [current.then, *([current.otherwise] if current.otherwise else [])]
             case ast.Loop():
                 stack += [*current.start, *current.step, current.body]
-            case ast.Par():
+            case ast.Par() | ast.RangedFor():
                 stack.append(current.body)
             case _:
                 pass
+
+
+def labels_in(body: ast.Stmt) -> set[str]:
+    return {node.word.text for node in substatements(body) if isinstance(node, ast.Label)}
+
+
+def ghost_parameters(clauses: Sequence[ast.Clause], but: Collection[str] = ()) -> list[ast.Word]:
+    """The names that `given` and `yields` declare, leaving aside the keywords in `but`."""
+    contents = [clause.content for clause in clauses if clause.keyword not in but]
+    return [content.name for content in contents if isinstance(content, ast.Variable)]
 
 
 class Statements(Expressions):
@@ -49,6 +62,7 @@ class Statements(Expressions):
             ast.Label: self.label,
             ast.If: self.if_,
             ast.Loop: self.loop,
+            ast.RangedFor: self.ranged_for,
             ast.Par: self.par,
             ast.Communicate: self.communicate,
             ast.Annotated: self.annotated,
@@ -95,14 +109,27 @@ class Statements(Expressions):
         what: str,
         result: Attribute | None = None,
     ) -> None:
-        def build(clause: ast.Clause) -> None:
-            if clause.keyword == "decreases" and "decreases" not in allowed:
-                raise unsupported(clause.at, "proofs of termination, except of pure functions")
-            if clause.keyword not in allowed:
-                raise error("misplaced", clause.at, f"`{clause.keyword}` cannot stand on {what}")
-            if isinstance(clause.content, ast.Expr):
-                self.clause(clause.keyword, clause.content, result)
+        """A ghost parameter that is not allowed is declared all the same, as one with an error."""
 
+        def build(clause: ast.Clause) -> None:
+            keyword, content = clause.keyword, clause.content
+            if keyword not in allowed:
+                if keyword in _INVARIANTS or not allowed:
+                    raise error("misplaced", clause.at, f"`{keyword}` cannot stand on {what}")
+                if keyword == "decreases":
+                    feature = "proofs of termination, except of pure functions and loops"
+                    raise unsupported(clause.at, feature)
+                raise unsupported(clause.at, f"`{keyword}` on {what}")
+            if isinstance(content, ast.Expr):
+                self.clause(keyword, content, result)
+            elif isinstance(content, list):
+                of_loop = "loop_invariant" in allowed
+                for measure in content:
+                    region = self.b.region(partial(self.measure, measure, of_loop))
+                    self.b.op(pvl.DecreasesOp, regions=[region])
+
+        for word in ghost_parameters(clauses, but=allowed):
+            self.scopes.declare_broken(word)
         for clause in clauses:
             self.attempt(clause, build)
 
@@ -110,16 +137,25 @@ class Statements(Expressions):
         def formula(*arguments: SSAValue) -> SSAValue:
             self.specials = dict(zip(["\\result"], arguments, strict=False))
             try:
-                return (
-                    self.typed(content, pvl.INT)
-                    if keyword == "decreases"
-                    else self.formula(content)
-                )
+                return self.formula(content)
             finally:
                 self.specials = {}
 
         binders = [("result", result)] if result is not None and keyword == "ensures" else []
         self.b.op(_BY_KEYWORD[keyword], regions=[self.b.region(formula, *binders)])
+
+    def measure(self, node: ast.Expr, of_loop: bool) -> SSAValue:
+        word = node.word if isinstance(node, ast.Name) else None
+        if word and word.text == "assume" and not self.is_declared(word):
+            raise unsupported(node.at, "`decreases` without a measure")
+        value = self.value(node)
+        if isinstance(value.type, pvl.SeqType | pvl.SetType):
+            return self.b.size(value)
+        is_instance = isinstance(value.owner, pvl.ApplyOp) and value.type == pvl.RESOURCE
+        if value.type == pvl.INT or (is_instance and not of_loop):
+            return value
+        help = "a measure is an int, a sequence, a set or, on a function, a predicate instance"
+        raise unsupported(ast.start(node), f"this measure of type {pvl.spell(value.type)}", help)
 
     # Statements
 
@@ -144,7 +180,10 @@ class Statements(Expressions):
             place = self.b.var(node.name.text, type, initial)
         finally:
             with self.errors:
-                self.scopes.declare(node.name, place)
+                if place is None:
+                    self.scopes.declare_broken(node.name)
+                else:
+                    self.scopes.declare(node.name, place)
 
     def assign(self, node: ast.Assign) -> None:
         place, value = independently(lambda: self.place(node.place), lambda: self.value(node.value))
@@ -178,6 +217,8 @@ class Statements(Expressions):
         elif issubclass(kind, pvl.SyncOp):
             self.b.op(kind, [expect_kind(value, self.value(value), pvl.RefType, "an object")])
         else:
+            if kind in (pvl.FoldOp, pvl.UnfoldOp):
+                calls.refuse_unless_null(value)
             wanted = pvl.BOOL if kind is pvl.AssumeOp else pvl.RESOURCE
             region = self.b.region(lambda: expect(value, self.formula(value), wanted))
             self.b.op(kind, regions=[self.without_calls(region)])
@@ -201,8 +242,8 @@ class Statements(Expressions):
         )
         self.b.op(pvl.IfOp, parts[:1], parts[1:])
 
-    def invariants(self, node: ast.Loop) -> Region:
-        return self.b.statements(lambda: self.contract(node.contract, ["loop_invariant"], "a loop"))
+    def loop_contract(self, node: ast.Loop | ast.RangedFor) -> None:
+        self.contract(node.contract, ["loop_invariant", "decreases"], "a loop")
 
     def loop(self, node: ast.Loop) -> None:
         b, test = self.b, node.condition
@@ -210,13 +251,63 @@ class Statements(Expressions):
             for statement in node.start:
                 self.statement(statement)
             regions = independently(
-                lambda: self.invariants(node),
+                lambda: b.statements(lambda: self.loop_contract(node)),
                 lambda: b.region(lambda: self.typed(test, pvl.BOOL) if test else b.boolean(True)),
                 lambda: self.branch(node.body, *node.step),
             )
             b.op(pvl.WhileOp, regions=regions)
 
+    def ranged_for(self, node: ast.RangedFor) -> None:
+        """A `while` loop that counts from `lo` up to `hi`, with that range as an invariant."""
+        b, word = self.b, node.counter.name
+        if self.program.type(node.counter.type) != pvl.INT:
+            raise error("type", node.counter.at, "only a variable of type int can have a range")
+        first, last = node.counter.values
+        lo, hi = independently(lambda: self.fixed(first, "lo"), lambda: self.fixed(last, "hi"))
+        counter = b.var(word.text, pvl.INT, lo())
+
+        def in_range() -> SSAValue:
+            # An empty range may have `hi` below `lo`.
+            ends = [lambda: b.le(b.read(counter), hi()), lambda: b.eq(b.read(counter), lo())]
+            return b.and_(b.le(lo(), b.read(counter)), lambda: b.any(ends))
+
+        def contract() -> None:
+            b.formula(pvl.LoopInvariantOp, in_range)
+            self.loop_contract(node)
+
+        def body() -> None:
+            b.take(self.branch(node.body).block)
+            b.write(counter, b.add(b.read(counter), b.integer(1)))
+
+        with self.scopes.nested():
+            self.scopes.declare(word, counter)
+            b.while_(contract, lambda: b.lt(b.read(counter), hi()), body)
+
+    def fixed(self, node: ast.Expr, name: str) -> Thunk:
+        """The value that an integer expression has now, whatever happens later."""
+        value = self.typed(node, pvl.INT)
+        if expression_of(value) is None:
+            return lambda: value
+        if (number := pvl.constant_of(value)) is not None:
+            self.b.ops.pop()
+            return lambda: self.b.integer(number)
+        variable = self.b.var(name, pvl.INT, value)
+        return lambda: self.b.read(variable)
+
     def par(self, node: ast.Par) -> None:
+        def content(*_: SSAValue) -> None:
+            self.contract(node.contract, METHOD_CLAUSES[:3], "a `par` block")
+            self.b.op(pvl.BodyOp, regions=[self.branch(node.body)])
+
+        with self.scopes.nested():
+            bounds = self.par_bounds(node)
+        region = self.scoped([(binder.name, pvl.INT) for binder in node.binders], content)
+        self.b.op(pvl.ParOp, bounds, [region])
+
+    def par_bounds(self, node: ast.Par) -> list[SSAValue]:
+        def dependent(word: ast.Word) -> SSAValue:
+            raise unsupported(word.at, "a `par` range that uses another binder", "nest two blocks")
+
         bounds: list[SSAValue] = []
         previous: list[ast.Expr] = []
         for binder in node.binders:
@@ -228,13 +319,9 @@ class Statements(Expressions):
             else:
                 bounds += [self.typed(bound, pvl.INT) for bound in binder.values]
             previous = binder.values
-
-        def content(*_: SSAValue) -> None:
-            self.contract(node.contract, METHOD_CLAUSES[:3], "a `par` block")
-            self.b.op(pvl.BodyOp, regions=[self.branch(node.body)])
-
-        region = self.scoped([(binder.name, pvl.INT) for binder in node.binders], content)
-        self.b.op(pvl.ParOp, bounds, [region])
+            if not self.is_declared(binder.name):
+                self.scopes.declare(binder.name, partial(dependent, binder.name))
+        return bounds
 
     def communicate(self, node: ast.Communicate) -> None:
         raise error("misplaced", node.at, "`communicate` can only stand in a choreography")

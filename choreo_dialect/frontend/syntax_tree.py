@@ -105,7 +105,15 @@ class TreeBuilder(Transformer[Any, Any]):
     def parameter(self, type: Type, word: Word) -> Variable:
         return Variable(word.at, type, word, [])
 
-    def clause(self, keyword: Token, content: Expr | Variable) -> Clause:
+    def sized_parameter(self, type: Type, *rest: Expr | Word) -> Variable:
+        """The sizes in `int[n] a` are a remark for the reader, and promise nothing."""
+        *sizes, word = rest
+        assert isinstance(word, Word)
+        for _ in sizes:
+            type = self.array_type(type)
+        return self.parameter(type, word)
+
+    def clause(self, keyword: Token, content: Expr | Variable | list[Expr]) -> Clause:
         return Clause(keyword.at, keyword.text, content)
 
     def named_type(self, token: Token) -> Type:
@@ -140,7 +148,9 @@ class TreeBuilder(Transformer[Any, Any]):
         return ast.Annotated(target.at, target, statement)
 
     def with_contract(
-        self, contract: list[Clause], statement: ast.Loop | ast.Par | ast.Communicate
+        self,
+        contract: list[Clause],
+        statement: ast.Loop | ast.RangedFor | ast.Par | ast.Communicate,
     ) -> Stmt:
         statement.contract[:0] = contract
         return statement
@@ -152,6 +162,11 @@ class TreeBuilder(Transformer[Any, Any]):
         self, keyword: Token, start: list[Stmt], test: Expr | None, step: list[Stmt], body: Stmt
     ) -> Stmt:
         return ast.Loop(keyword.at, [], start, test, step, body)
+
+    def ranged_for(
+        self, keyword: Token, type: Type, word: Word, lo: Expr, hi: Expr, body: Stmt
+    ) -> Stmt:
+        return ast.RangedFor(keyword.at, [], Variable(word.at, type, word, [lo, hi]), body)
 
     def par(
         self,
@@ -231,6 +246,9 @@ class TreeBuilder(Transformer[Any, Any]):
 
     def method(self, word: Word, arguments: list[Expr], ghosts: list[Ghosts]) -> Suffix:
         return lambda receiver: ast.Call(word.at, receiver, word, arguments, ghosts)
+
+    def unless_null(self, word: Word, arguments: list[Expr]) -> Suffix:
+        return lambda receiver: ast.UnlessNull(word.at, receiver, word, arguments)
 
     def index(self, token: Token, index: Expr) -> Suffix:
         return lambda operand: _operator(token, "[]", operand, index)

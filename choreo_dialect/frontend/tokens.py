@@ -30,12 +30,13 @@ _TOKEN = re.compile(
       (?P<word>[A-Za-z_][A-Za-z0-9_]*)
     | (?P<newline>\n)
     | (?P<skip>//[^\n]*|/\*.*?\*/|[\ufeff\u200b]|\Z)
-    | (?P<bad>[0-9]+\.[0-9]+|/\*|-\*|[-+*/%]=|\{:<*[0-9]*:)
+    | (?P<bad>[0-9]+\.[0-9]+|0[xX][0-9a-fA-F]+|/\*|-\*|[-+*/%]=|\{:<*[0-9]*:|\^\^
+        |"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\[^'\n]*|\\')')
     | (?P<number>[0-9]+)
     | (?P<quoted>`[^`\n]+`)
     | (?P<backslash>\\(?:forall\*|[A-Za-z_][A-Za-z0-9_]*))
     | (?P<symbol>==>|\\\[\]|\\\[|\[[^\S\n]*\]|∀\*|:=|::|:\}|\{:|\.\.|->|<-|[=!<>]=|&&|\|\||\*\*
-        |\+\+|--|.)
+        |\+\+|--|\?\.|.)
     )""",
     re.VERBOSE | re.DOTALL,
 )
@@ -45,6 +46,10 @@ _LOOKALIKES = {
     "→": "->", "←": "<-", "⇒": "==>", "⟹": "==>", "≤": "<=", "≥": ">=", "≠": "!=", "≔": ":=",
     "∧": "&&", "∨": "||", "¬": "!", "∗": "**", "×": "*", "−": "-", "–": "-", "—": "-",
     "…": "..", "∈": "\\in", "‘": "`", "’": "`", "“": "`", "”": "`", "；": ";",
+}  # fmt: skip
+_BEFORE_EXPRESSION = {
+    "requires", "ensures", "context", "context_everywhere", "loop_invariant", "lock_invariant",
+    "channel_invariant", "decreases", "axiom", "assert", "assume", "inhale", "exhale", "return",
 }  # fmt: skip
 _NAME, _NUMBER = ("NAME",), ("NUMBER",)
 
@@ -101,15 +106,17 @@ def _is_fraction(text: str, backslash: int) -> bool:
     before = text[max(0, backslash - 40) : backslash].rstrip()
     word = re.search(r"\w*$", before)
     assert word is not None
-    is_keyword = word.group() in ("requires", "ensures", "context", "assert", "context_everywhere")
+    is_keyword = word.group() in _BEFORE_EXPRESSION
     return before[-1:] in (")", "]", "|", "`") or (bool(word.group()) and not is_keyword)
 
 
 def bad_token(token: Token) -> CompileError:
     """Why this text is no token."""
     text, at = token.text, token.at
-    if refusal := unsupported_word(at, text):
+    if refusal := unsupported_word(at, text[0] if text[0] in "\"'" else text):
         return refusal
+    if text[:2] in ("0x", "0X"):
+        return unsupported(at, "hexadecimal numbers", "write it in decimal")
     if text[0] in "0123456789":
         if "." in text:
             return unsupported(at, "floating-point numbers", "write a fraction, such as `1\\2`")

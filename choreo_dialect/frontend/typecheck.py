@@ -8,6 +8,7 @@ from xdsl.ir import Attribute, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import Note, Position, error
 from choreo_dialect.frontend import ast
+from choreo_dialect.frontend.unsupported import unsupported
 
 BINARY: dict[str, type[pvl.BinaryOp]] = {
     **{kind.SYMBOL: kind for kind in pvl.PVL.operations if issubclass(kind, pvl.BinaryOp)},
@@ -41,6 +42,9 @@ def expect_kind(node: ast.Expr, value: SSAValue, kind: type | UnionType, what: s
 def binary_type(node: ast.Operator, left: Attribute, right: Attribute) -> Attribute:
     if (result := BINARY[node.symbol].infer(left, right)) is not None:
         return result
+    on_sets = isinstance(left, pvl.SetType) and isinstance(right, pvl.SetType)
+    if on_sets and issubclass(BINARY[node.symbol], pvl.OrderOp):
+        raise unsupported(node.at, f"subsets (`{node.symbol}` on sets)")
     symbol = "[..]" if node.symbol in ("take", "drop") else node.symbol
     message = f"wrong types: `{symbol}` cannot take {pvl.spell(left)} and {pvl.spell(right)}"
     fractions = symbol == "/" and (pvl.is_rational(left) or pvl.is_rational(right))

@@ -136,7 +136,16 @@ class _Printer(ExpressionPrinter):
         self.line(f"{_keyword(op)} ", self.doc(op.formula), ";")
 
     def contract(self, op: pvl.ContractedOp) -> None:
-        self.each([c for c in op.children() if isinstance(c, pvl.ClauseOp | pvl.DecreasesOp)])
+        self.clauses(op.children())
+
+    def clauses(self, ops: Sequence[Operation]) -> None:
+        """The parts of a measure make one clause, which stands where the first does."""
+        measure = [op for op in ops if isinstance(op, pvl.DecreasesOp)]
+        for op in ops:
+            if isinstance(op, pvl.ClauseOp):
+                self.formula(op)
+            elif measure and op is measure[0]:
+                self.line(listed("decreases ", self.docs([m.formula for m in measure]), ";"))
 
     def header(self, op: pvl.CallableOp, prefix: str) -> Doc:
         """Print the contract, and return the signature that follows it."""
@@ -197,7 +206,7 @@ class _Printer(ExpressionPrinter):
             opener, op = "} else if (", rest[0]
 
     def loop(self, op: pvl.LoopOp) -> None:
-        self.each(op.invariants)
+        self.clauses(list(op.contract.block.ops))
         self.block(group("while (", self.doc(op.condition), ")"), op.body.block)
 
     def par(self, op: pvl.ParOp) -> None:

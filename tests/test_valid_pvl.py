@@ -516,3 +516,48 @@ def test_a_proof_knows_the_range_of_a_counter(prover):
 
 def test_unless_null_evaluates_its_object_once():
     assert_runs(in_method(COUNTER, "C c = null; r = c?.yes() && me()?.yes() ? 1 : 0;"), r=1, n=1)
+
+
+# Overloads
+
+OVERLOADS = r"""
+pure int pick(rational r) = 1;
+pure int pick(int r) = 2;
+pure int near(seq<int> s) = 3;
+class D {
+  int v;
+  constructor(frac r) { v = 1; }
+  constructor(rational r) { v = 2; }
+  constructor(int r) { v = 3; }
+  static pure int of(rational r) = 4;
+  static pure int of(int r) = 5;
+}
+class C {
+  seq<int> s;
+  pure int near(seq<rational> s) = 6;
+  void m() {
+    frac half = 1\2;
+    s = [pick(1), pick(1\2), near([1]), near([1\2]), D.of(1), D.of(1\2)];
+    s = s + [(new D(half)).v, (new D(1\2)).v, (new D(1)).v];
+  }
+}
+choreography P() { endpoint a = C(); endpoint d = D(1); run { a.m(); } }
+"""
+
+
+def test_the_most_specific_overload_is_taken_also_once_printed():
+    assert_runs(OVERLOADS, s=[2, 1, 3, 6, 5, 4, 1, 2, 3])
+    printed = api.emit(api.parse_text(OVERLOADS))
+    assert "static" not in printed and "near_1([1])" in printed
+
+
+def test_a_call_keeps_its_callee_when_an_argument_gets_a_narrower_type():
+    text = """pvl.function @f(%r: !pvl.rational) -> !pvl.int {}
+    pvl.function @f.2(%r: !pvl.int) -> !pvl.int {}
+    pvl.function @g() -> !pvl.int { pvl.definition {
+      %0 = pvl.constant 1
+      %1 = pvl.apply @f(%0) : !pvl.int
+      pvl.yield %1
+    } }"""
+    printed = assert_reads_back(api.parse_text(text, "narrow.mlir"))
+    assert "f_1(rational r);" in printed and "g() = f_1(1);" in printed

@@ -13,10 +13,11 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import SPACE, Doc, Group, flat, group, listed
+from choreo_dialect.emit.pvl.callees import Callees
 from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import depends_on, expression_of, range_guard
+from choreo_dialect.ir.trees import depends_on, expression_of, inputs, range_guard
 from choreo_dialect.names import name_of, name_of_symbol
 from choreo_dialect.reserved import RESERVED
 
@@ -62,10 +63,26 @@ def type_text(type: Attribute) -> str:
             return pvl.spell(type)
 
 
+def _is_singleton(value: SSAValue) -> bool:
+    """VerCors reads `[a]` as a scale prefix if an expression can begin with what follows it."""
+    op = value.owner
+    if not isinstance(op, pvl.CollectionOp) or not isinstance(value.type, pvl.SeqType):
+        return False
+    return [value.type.element] == [e.type for e in op.elements]
+
+
+def _ends_in_singleton(value: SSAValue) -> bool:
+    op = value.owner
+    if isinstance(op, pvl.AddOp | pvl.ConsOp | pvl.SelectOp | pvl.UnfoldingOp):
+        return _ends_in_singleton(inputs(op)[-1])
+    return _is_singleton(value)
+
+
 class ExpressionPrinter:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
         self.names = BinderNames(None)
+        self.callees = Callees()
         self.this: SSAValue | None = None
         self.container: Operation | None = None
         self.keywords: dict[SSAValue, str] = {}
@@ -121,7 +138,16 @@ class ExpressionPrinter:
         return doc if own >= level else group("(", doc, ")")
 
     def docs(self, values: Sequence[SSAValue]) -> list[Doc]:
-        return [self.doc(value) for value in values]
+        docs = [self.doc(value) for value in values]
+        # VerCors would read `a < b, c > (d)` as a call of `a` with the type arguments `b, c`.
+        closed = False
+        for n in reversed(range(len(docs) if len(docs) > 1 else 0)):
+            if values[n].type == pvl.BOOL:
+                text = flat(docs[n])
+                if closed and re.search(r"[\w`] < (\w+|`[^`]*`)$", text):
+                    docs[n] = group("(", docs[n], ")")
+                closed = closed or bool(re.match(r"(\w+|`[^`]*`) > \(", text))
+        return docs
 
     def declared(self, value: SSAValue) -> str:
         return f"{type_text(value.type)} {quote(self.names.declare(value))}"
@@ -134,7 +160,9 @@ class ExpressionPrinter:
     def suffix(self, op: Operation, *pieces: str | int) -> Printed:
         """The first operand, then text and the operands with these numbers."""
         parts = [p if isinstance(p, str) else self.doc(op.operands[p]) for p in pieces]
-        return group(self.doc(op.operands[0], POSTFIX), *parts), POSTFIX
+        first = op.operands[0]
+        start = self.typed_collection(first) if _is_singleton(first) else self.doc(first, POSTFIX)
+        return group(start, *parts), POSTFIX
 
     def chain(self, lhs: SSAValue, symbol: str, rhs: SSAValue, level: int) -> Printed:
         """A left-associative operator. A chain of them is one group, so it fills its lines."""
@@ -166,7 +194,7 @@ class ExpressionPrinter:
     def size(self, op: pvl.SizeOp) -> Printed:
         operand = self.doc(op.value)
         text = flat(operand)
-        if "|" in (text[0], text[-1]):
+        if "|" in (text[0], text[-1]) or _ends_in_singleton(op.value):
             operand = group("(", operand, ")")
         return group("|", operand, "|"), POSTFIX
 
@@ -213,7 +241,12 @@ class ExpressionPrinter:
         is_evident = op.elements and all(e.type == type.element for e in op.elements)
         if is_evident and isinstance(type, pvl.SeqType):
             return listed("[", self.docs(op.elements), "]"), POSTFIX
-        return listed(f"{type_text(type)} {{", self.docs(op.elements), "}"), POSTFIX
+        return self.typed_collection(op.result), POSTFIX
+
+    def typed_collection(self, value: SSAValue) -> Doc:
+        op = value.owner
+        assert isinstance(op, pvl.CollectionOp)
+        return listed(f"{type_text(value.type)} {{", self.docs(op.elements), "}")
 
     def let(self, op: pvl.LetOp) -> Printed:
         value = self.doc(op.value)
@@ -268,11 +301,15 @@ class ExpressionPrinter:
             return quote(name), POSTFIX
         return self.suffix(op, f".{quote(name)}")
 
+    def callee_name(self, callee: pvl.CallableOp) -> str:
+        return quote(self.callees.names.get(callee, callee.source_name))
+
     def invocation(self, op: pvl.InvocationOp | chor.CallOp, prefix: str = "new ") -> Printed:
         callee = self.symbols.callee(op)
         actual = self.symbols.bindings(op)
-        name: Doc = quote(callee.source_name)
-        container = callee.container
+        name: Doc = self.callee_name(callee)
+        is_global = callee.static is not None and callee in self.callees.names
+        container = None if is_global else callee.container
         if isinstance(op, pvl.NewOp):
             name = prefix + type_text(op.result.type)
         elif (this := callee.this) is not None:
@@ -280,7 +317,9 @@ class ExpressionPrinter:
                 name = group(self.doc(actual[this], POSTFIX), ".", name)
         elif isinstance(container, pvl.ContainerOp) and container is not self.container:
             name = f"{quote(container.source_name)}.{name}"
-        doc = listed(group(name, "("), self.docs([actual[p] for p in callee.parameters]), ")")
+        arguments = self.docs([actual[p] for p in callee.parameters])
+        arguments += ["true"] * self.callees.padding.get(callee, 0)
+        doc = listed(group(name, "("), arguments, ")")
         given = [group(f"{quote(name_of(p))} = ", self.doc(actual[p])) for p in callee.given]
         yields = [
             group(self.doc(actual[p]), f" = {quote(name_of(p))}")

@@ -10,6 +10,7 @@ from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.emit.layout import SPACE, Break, Doc, group, listed, render
+from choreo_dialect.emit.pvl.callees import is_static, unambiguous_callees
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter, quote, type_text
 from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.scopes import BinderNames
@@ -21,8 +22,13 @@ from choreo_dialect.ir.trees import roots
 def print_pvl(module: ModuleOp, symbols: Symbols) -> str:
     refuse_foreign(module, "PVL")
     printer = _Printer(symbols)
-    printer.declarations(list(module.ops))
+    printer.callees = unambiguous_callees(module, symbols)
+    printer.declarations([each for op in module.ops for each in (op, *_static_members(op))])
     return "".join(line + "\n" for line in printer.lines)
+
+
+def _static_members(op: Operation) -> list[Operation]:
+    return list(filter(is_static, op.children())) if isinstance(op, pvl.ContainerOp) else []
 
 
 def _keyword(op: Operation) -> str:
@@ -38,7 +44,7 @@ class _Printer(ExpressionPrinter):
         self.qualifiers = {
             op.container.source_name
             for op in symbols.declarations()
-            if isinstance(op, pvl.CallableOp) and op.this is None
+            if isinstance(op, pvl.CallableOp) and op.this is None and not is_static(op)
             if isinstance(op.container, pvl.ContainerOp)
         }
         table: list[tuple[Any, Callable[[Any], None]]] = [
@@ -121,7 +127,7 @@ class _Printer(ExpressionPrinter):
             if isinstance(member, pvl.LockInvariantOp):
                 self.enter(member)
                 self.formula(member)
-            else:
+            elif not is_static(member):
                 members.append(member)
         members.sort(key=lambda member: isinstance(member, pvl.AxiomOp))
         self.indented(f"{_keyword(op)} {quote(op.source_name)}", lambda: self.declarations(members))
@@ -154,11 +160,18 @@ class _Printer(ExpressionPrinter):
             for argument in arguments:
                 self.line(f"{keyword} {self.declared(argument)};")
         parameters: list[Doc] = [self.declared(argument) for argument in op.parameters]
+        for _ in range(self.callees.padding.get(op, 0)):
+            parameters.append(f"boolean {self.padding_name()}")
         self.contract(op)
         return prefix if isinstance(op, pvl.RunOp) else listed(f"{prefix}(", parameters, ")")
 
+    def padding_name(self) -> str:
+        """It must hide no field, so it counts as a name that the declaration wants."""
+        self.names.wanted.add(name := self.names.fresh("overload"))
+        return name
+
     def callable(self, op: pvl.CallableOp) -> None:
-        words = [flag for flag in ("static", "inline") if flag in op.properties]
+        words = [] if op.inline is None else ["inline"]
         if isinstance(op, pvl.FunctionOp):
             words.append("pure")
         if isinstance(op, pvl.ConstructorOp | pvl.RunOp):
@@ -166,7 +179,7 @@ class _Printer(ExpressionPrinter):
         else:
             words += [
                 "void" if op.returns is None else type_text(op.returns),
-                quote(op.source_name),
+                self.callee_name(op),
             ]
         with self.names.scope():
             signature = self.header(op, " ".join(words))

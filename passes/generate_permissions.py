@@ -128,7 +128,7 @@ class _Generator:
             if isinstance(loop, pvl.WhileOp):
                 self.prepend(loop, loop.contract.block, pvl.LoopInvariantOp, lambda: self.of(held))
 
-    def states_its_own(self, op: pvl.CallableOp, held: list[SSAValue]) -> bool:
+    def states_its_own(self, op: pvl.CallableOp, held: Iterable[SSAValue]) -> bool:
         """
         Whether a postcondition names a field or cell that we would name too. With no body to
         check the sum against, that could come to more than the whole permission.

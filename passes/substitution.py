@@ -9,7 +9,7 @@ from functools import partial
 from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, effects_of, expression_of, tree
 from choreo_dialect.names import name_of
@@ -106,7 +106,7 @@ def inside_callee(copier: Copier, symbols: Symbols, op: pvl.ApplyOp, build: Thun
     outer = copier.substitution
 
     def under(names: Substitution, build: Thunk) -> SSAValue:
-        previous, copier.substitution = copier.substitution, names
+        previous, copier.substitution = copier.substitution, extended(names, {})
         try:
             return build()
         finally:
@@ -116,7 +116,7 @@ def inside_callee(copier: Copier, symbols: Symbols, op: pvl.ApplyOp, build: Thun
         return under(outer, partial(copier.value, value))
 
     def body(names: Substitution) -> SSAValue:
-        return under(dict(names), build)
+        return under(names, build)
 
     # The copier may rewrite the definition, so only a total argument is written out in it.
     return by_value(copier.b, symbols, symbols.bindings(op), (), body, argument)

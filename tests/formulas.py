@@ -108,7 +108,8 @@ class Writer:
             return self.resource(depth - 1)
 
         def permission():
-            return f"Perm({self.pick('{}', '{}', '{{: {} :}}').format(self.object() + '.x')}, {self.amount()})"
+            place = self.pick("%s.x", "%s.x", "{: %s.x :}") % self.object()
+            return f"Perm({place}, {self.amount()})"
 
         if not depth:
             return self.pick(permission, permission, self.test, lambda: f"{self.object()}.p(n)")
@@ -166,7 +167,7 @@ class Meaning(Interpreter):
             yield pvl.yielded(op.body)
 
     def quantifier(self, op):
-        return lambda e: all([self.value(body, e) for body in self.each(op, e)])
+        return lambda e: False not in [self.value(body, e) for body in self.each(op, e)]
 
     def compile(self, value):
         if value.type == pvl.RESOURCE:

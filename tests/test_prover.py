@@ -8,9 +8,7 @@ import uuid
 import pytest
 from support import command, eventually, processes_with
 
-from choreo_passes.proof import reshape
 from choreo_tools import api
-from choreo_tools.proving.session import Session
 from choreo_tools.proving.silicon import cause_of_stop
 
 TRUE = "void f() { assert 1 < 2; }"
@@ -41,17 +39,32 @@ def test_the_cause_of_a_stop_is_not_a_harmless_line(status, log, cause):
     assert cause in cause_of_stop(status, log)
 
 
-def test_z3_running_out_of_time_is_no_failure(prover):
-    holes = range(11)
-    parameters = ", ".join(f"int a{i}" for i in holes)
-    inside = " && ".join(f"0 <= a{i} && a{i} < 10" for i in holes)
-    shared = " || ".join(f"a{i} == a{j}" for j in holes for i in range(j))
-    module = api.parse_text(f"requires {inside}; void f({parameters}) {{\nassert {shared}; }}")
-    reshape(module)
-    outcome = Session(prover, 120).run(module, patience=50)
-    error = outcome.error(outcome.failures)
-    assert isinstance(error, api.ToolError)
-    assert [(d.code, d.position.line) for d in error.diagnostics] == [("timeout", 2)]
+def pigeonholes(count):
+    """Parameters, their precondition, and a claim that follows but takes Z3 a long time."""
+    parameters = ", ".join(f"int a{i}" for i in range(count))
+    inside = " && ".join(f"0 <= a{i} && a{i} < {count - 1}" for i in range(count))
+    return parameters, inside, " || ".join(f"a{i} == a{j}" for j in range(count) for i in range(j))
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "requires {1}; decreases n; pure int f(int n, {0}) = n > 0 && !({2}) ? f(n, {3}) : 0; "
+        "pure int guessed(int n) = n > 0 ? guessed(n - 1) : 0;",
+        "class C {{ int x; }} requires Perm(c.x, 1) ** {1} ** (({2}) ==> c == d); "
+        "void m(C c, C d, {0}) {{ d.x = 1; }}",
+    ],
+    ids=["measure", "permission"],
+)
+@pytest.mark.parametrize("count", [8, 14])
+def test_z3_running_out_of_time_is_no_failure(template, count, prover):
+    arguments = ", ".join(f"a{i}" for i in range(count))
+    module = api.parse_text(template.format(*pigeonholes(count), arguments))
+    if count == 8:
+        assert api.verify(module, prover=prover).warnings == ()
+    else:
+        with pytest.raises(api.ToolError, match="timed out"):
+            api.verify(module, prover=prover, timeout=8)
 
 
 def test_a_damaged_class_archive_is_rebuilt(prover, tmp_path):

@@ -50,7 +50,8 @@ RESHAPING = {
     ),
     "a split precondition keeps definedness": Case(
         "division-by-zero",
-        r"requires (\forall int k = 0 .. |xs|; xs[k] != 0 && 10 / xs[«k|0»] > 0); void m(seq<int> xs) {}",
+        r"requires (\forall int k = 0 .. |xs|; xs[k] != 0 && 10 / xs[«k|0»] > 0); "
+        r"void m(seq<int> xs) {}",
     ),
     "a fixed binder keeps ownership": Case(
         "permission",
@@ -58,7 +59,8 @@ RESHAPING = {
             "n == 2",
             "F",
             r"F[0].x := 1; if ((\endpoint F[i := 0 .. 2]; "
-            "«i == 0 && 10 / F[0].x > 0|10 / F[0].x > 0 && i == 0» ==> F[0].x < 5)) { F[0].x := 0; }",
+            "«i == 0 && 10 / F[0].x > 0|10 / F[0].x > 0 && i == 0» ==> F[0].x < 5)) { F[0].x := "
+            "0; }",
         ),
         GENERATE,
     ),
@@ -95,7 +97,8 @@ RESHAPING = {
     "a let stays outside old": Case(
         "assertion",
         C + r"context Perm(c.x, 1) ** Perm(c.y, 1); requires c.x == 0; void m(C c) { c.x = 1; "
-        r"assert (\forall* int i = 0 .. 1; (\let int v = c.x; Perm(c.y, 1) ** \old(v) == «1|0»)); }",
+        r"assert (\forall* int i = 0 .. 1; (\let int v = c.x; Perm(c.y, 1) ** \old(v) == «1|0»)); "
+        r"}",
     ),
     "an argument stays outside unfolding": Case(
         "permission",
@@ -111,7 +114,8 @@ RESHAPING = {
         "assertion",
         "class P { final int pos; ensures pos == k; constructor(int k) { pos = k; } } "
         "requires N >= 2; choreography C(int N) { endpoints F[i := 0 .. N] = P(i); "
-        r"requires N >= 2; requires (\endpoint F[t := 0 .. N]; (\forall int k = 0 .. N; F[k].pos == k)); "
+        r"requires N >= 2; requires (\endpoint F[t := 0 .. N]; (\forall int k = 0 .. N; "
+        r"F[k].pos == k)); "
         r"run { assert (\endpoint F[i := 0 .. N]; F[i].pos == «i|0»); } }",
     ),
 }
@@ -153,7 +157,8 @@ ASSUMPTIONS = {
     "lock": Case(
         "assertion",
         "lock_invariant Perm(n, 1) ** n > 0; class L { int n; requires committed(this); "
-        "void m() { lock this; n = 1; unlock this; lock this; assert n «> 0|== 1»; unlock this; } }",
+        "void m() { lock this; n = 1; unlock this; lock this; assert n «> 0|== 1»; unlock this; "
+        "} }",
     ),
     "fork and join": Case(
         "permission",
@@ -195,7 +200,7 @@ ASSUMPTIONS = {
         "pure int pong(int n) = n == 0 ? «1|-1» : ping(n - 1);",
     ),
     "function precondition": Case(
-        "precondition",
+        "permission",
         C + "requires Perm(c.x, 1); pure int get(C c) = c.x + 1; "
         r"requires c != null ** Perm(c.x, «1\2|none»); void m(C c) { int v = get(c); }",
     ),
@@ -230,7 +235,8 @@ ASSUMPTIONS = {
         "assertion",
         r"class D { int x; ensures \result > 0; int any(); } "
         "choreography P() { endpoints F[i := 0 .. 2] = D(); run { "
-        r"endpoint F[i := 0 .. 2]: F[i].x := F[i].any(); assert (\chor F[0].x «> 0|== F[1].x»); } }",
+        r"endpoint F[i := 0 .. 2]: F[i].x := F[i].any(); assert (\chor F[0].x «> 0|== F[1].x»); } "
+        r"}",
         GENERATE,
     ),
     "owners": Case("permission", given("n > 1", "F", "F[0]: F[0].x := F[«0|1»].y;"), GENERATE),
@@ -274,12 +280,13 @@ TERMINATION = {
         "termination",
         "requires a > 0 && b >= 0; pure int f(int a, int b) = a > 1 ? g(a - 1, b + 1) + 1 : 0; "
         "requires a >= 0 && b > 0; pure int g(int a, int b) = "
-        "«a > 1 ? f(a - 1, b)|b > 0 ? f(a + 1, b - 1)» : 0; void m() { assert f(2, 1) == 1; }",
+        "«a > 1 ? f(a - 1, b)|b > 0 ? f(a + 1, b - 1)» : 0; void m() { assert f(1, 1) == 0; }",
         error=UNKNOWN,
     ),
     "a predicate as the measure": Case(
         "termination",
-        "class L { L next; } resource list(L l) = Perm(l.next, 1) ** (l.next != null ==> list(l.next)); "
+        "class L { L next; } resource list(L l) = Perm(l.next, 1) ** (l.next != null ==> "
+        "list(l.next)); "
         r"requires l != null ==> list(l); ensures \result >= 0; "
         "pure int size(L l) = l == null ? 0 : 1 + «(unfolding list(l) in size(l.next))|size(l)»;",
         error=UNKNOWN,
@@ -298,7 +305,8 @@ TERMINATION = {
     ),
     "two parts": Case(
         "termination",
-        r"requires m >= 0 && n >= 0; ensures \result >= 0; decreases «m, n|n, m»; pure int ack(int m, int n) = "
+        r"requires m >= 0 && n >= 0; ensures \result >= 0; decreases «m, n|n, m»; "
+        r"pure int ack(int m, int n) = "
         "m == 0 ? n + 1 : n == 0 ? ack(m - 1, 1) : ack(m - 1, ack(m, n - 1));",
     ),
     "a loop": Case(
@@ -319,7 +327,8 @@ TERMINATION = {
         given(
             "n > 1",
             "F",
-            f"F[0].x := 3; {SPIN.format('F[0]').replace('>= 1', '>= 3')} F[«0|1»].x := 10 / (n - 2);",
+            f"F[0].x := 3; {SPIN.format('F[0]').replace('>= 1', '>= 3')} "
+            f"F[«0|1»].x := 10 / (n - 2);",
         ),
         GENERATE,
     ),
@@ -360,6 +369,15 @@ OBLIGATIONS = {
         r"class K { int n; context Perm(n, 1); ensures n == \old(n) + 1 && \result == \old(n); "
         "int next() { n = n + 1; return n - 1; } } void m() { K c = new K(); c.n = 0; "
         "seq<int> s = [7, 8, 9][c.next() .. c.next()]; assert |s| == «1|0»; }",
+    ),
+    "order in a ranged slice": Case(
+        "assertion",
+        r"class K { int n; seq<int> s; ensures n == \old(n) + 1 && \result == \old(n); "
+        "int next() { n = n + 1; return n - 1; } } choreography P() { "
+        "endpoints F[i := 0 .. 2] = K(); run { F[1].n := 0; "
+        "endpoint F[i := 0 .. 2]: F[i].s := [7, 8, 9][F[i].next() .. F[i].next()]; "
+        "assert |F[1].s| == «1|0»; } }",
+        GENERATE,
     ),
     "an earlier commit": Case(
         "lock-invariant",

@@ -23,7 +23,7 @@ def _check_calls(value: SSAValue, errors: Errors) -> None:
         if isinstance(op, pvl.NewArrayOp):
             message = "a statement on a range cannot make an array"
             errors.add("ranged-statement", op, message, help=_STORE_IT_FIRST)
-        for region in op.regions:
+        for region in () if isinstance(op, pvl.LetOp) else op.regions:
             if effects_of(pvl.yielded(region)) & pvl.MUTATES:
                 message = "a statement on a range cannot call a method only sometimes"
                 errors.add("ranged-statement", op, message, help=_STORE_IT_FIRST)

@@ -78,6 +78,9 @@ class Simultaneous:
         if isinstance(op, pvl.HeapPlaceOp) or effects_of(value) & pvl.MUTATES:
             for operand in op.operands:
                 self.evaluate(who, operand, name if isinstance(op, pvl.HeapPlaceOp) else "operands")
+        if isinstance(op, pvl.LetOp) and effects_of(pvl.yielded(op.body)) & pvl.MUTATES:
+            self.recorded[op.body.block.args[0]] = partial(self.at, value=op.value)
+            self.evaluate(who, pvl.yielded(op.body), "operands")
         if isinstance(op, pvl.CallOp | pvl.NewOp):
             self._call(who, op, name)
         elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):

@@ -11,7 +11,7 @@ from xdsl.ir import SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.builder import Builder, Copier
+from choreo_dialect.ir.builder import Builder, Copier, Substitution
 from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
@@ -162,14 +162,14 @@ class AssumeInductionHypothesis(Rule[pvl.ApplyOp]):
             op = b.declare(pvl.FunctionOp, name, binders, result_type=pvl.BOOL)
             stands_for(op, f"`{callee.source_name}`")
             *arguments, value = op.block.args
-            names = dict(zip(callee.formals, arguments, strict=True))
+            names: Substitution = dict(zip(callee.formals, arguments, strict=True))
             with b.into(op.block):
                 if callee.this is not None:
                     b.formula(pvl.RequiresOp, partial(b.non_null, arguments[0]))
                 for clause in callee.preconditions:
                     Copier(b, names).operation(clause)
                 for clause in self._clauses(callee):
-                    known = {**names, **dict.fromkeys(clause.body.block.args, value)}
+                    known: Substitution = {**names, **dict.fromkeys(clause.body.block.args, value)}
                     b.formula(pvl.EnsuresOp, partial(b.copy, clause.formula, known))
             self.symbols.module.body.block.add_op(op)
             self.symbols.index(op)

@@ -87,7 +87,7 @@ class LowerPar(Rule[pvl.ParOp]):
 
         def of_all(clauses: Sequence[pvl.ClauseOp]) -> list[Thunk]:
             def body(*binders: SSAValue) -> SSAValue:
-                names = dict(zip(op.block.args, binders, strict=True))
+                names: Substitution = dict(zip(op.block.args, binders, strict=True))
                 return b.implies(b.all(in_range(names)), lambda: b.all(_joined(b, clauses, names)))
 
             if not op.bounds or not clauses:
@@ -113,7 +113,9 @@ class LowerPar(Rule[pvl.ParOp]):
     def _thread(
         self, op: pvl.ParOp, b: Builder, in_range: Callable[[Substitution], list[Thunk]]
     ) -> None:
-        names = {i: partial(b.read, b.var(name_of(i), pvl.INT)) for i in op.block.args}
+        names: Substitution = {
+            i: partial(b.read, b.var(name_of(i), pvl.INT)) for i in op.block.args
+        }
         known, borrowed = in_range(names), list[Thunk]()
         if context := _everywhere(op):
             share = partial(b.read, b.var("share", pvl.RATIONAL))

@@ -41,13 +41,9 @@ class Outcome(NamedTuple):
         """The operations that a failure lies in, innermost first."""
         return [origin.op for origin in origins(self.text, failure.site)]
 
-    def error(self, failures: Iterable[Failure]) -> ChoreoError:
-        """`failed` if some obligation may be false, and `unknown` if Z3 only gave up."""
-        explained = [(f, explain(f, self.text, self.symbols)) for f in failures]
-        if found := {(d.code, d.position): d for f, d in explained if not f.gave_up}:
-            return ProofError(in_source_order(found.values()))
-        message = "Z3 ran out of time or memory on this obligation"
-        return ToolError(Diagnostic("timeout", message, d.position) for _, d in explained)
+    def error(self, failures: Iterable[Failure]) -> ProofError:
+        explained = [explain(failure, self.text, self.symbols) for failure in failures]
+        return ProofError(in_source_order({(d.code, d.position): d for d in explained}.values()))
 
 
 class Session:
@@ -57,7 +53,10 @@ class Session:
         self._deadline: float | None = None
 
     def run(self, module: ModuleOp, patience: int | None = None, smoke: bool = False) -> Outcome:
-        """Prove a prepared module. `patience` limits each query to so many milliseconds."""
+        """
+        Prove a prepared module. `patience` limits each query to so many milliseconds. A failure
+        may then only mean that Z3 ran out of time, so it must not become the verdict `failed`.
+        """
         symbols = check(module)
         text = translate(module, symbols, smoke)
         options = ["--plugin", _PLUGINS] if has_measures(module) else []

@@ -36,8 +36,6 @@ class Failure(NamedTuple):
     site: list[int] | None
     cause: list[int] | None
     is_proof: bool
-    gave_up: bool = False
-    """Z3 ran out of time or memory, so the obligation may well hold."""
 
     @property
     def is_about_termination(self) -> bool:
@@ -132,7 +130,8 @@ class Prover:
         arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
         # Saturation only guesses at what may be needed later, and with quantifiers it is slow.
         arguments += ["--proverSaturationTimeout", "0", "--numberOfErrorsToReport", "1"]
-        arguments += ["--reportReasonUnknown"]
+        # Silicon gives Z3 only 10 ms to find a permission. This asks again, with no limit.
+        arguments += ["--exhaleMode", "2"]
         arguments += [*options, str(source)]
         try:
             with suppress(BrokenPipeError):

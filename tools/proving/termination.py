@@ -36,9 +36,9 @@ def settle_measures(module: ModuleOp, session: Session) -> list[Cycle]:
         for cycle in list(pending):
             failures = _failures_in(outcome, cycle)
             choices = max(len(guesses.get(function, ())) for function in cycle)
-            if failures and not choices:
+            if failures and not guessed:
                 raise outcome.error(failures)
-            if failures and attempt < choices:
+            if failures and (attempt < choices or not choices):
                 continue
             pending.remove(cycle)
             if failures:

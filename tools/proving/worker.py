@@ -36,12 +36,6 @@ def _span(position: Any) -> list[int] | None:
     return [start.line(), start.column(), end.line(), end.column()]
 
 
-def _gave_up(context: Any) -> bool:
-    """Whether Z3 stopped for lack of time or memory, and not for lack of anything left to try."""
-    reason = str(context.reasonUnknown()) if hasattr(context, "reasonUnknown") else ""
-    return any(word in reason for word in ("timeout", "canceled", "resource", "memory", "memout"))
-
-
 def _prove(jpype: Any, arguments: list[str]) -> dict[str, Any]:
     def scala_object(name: str) -> Any:
         return getattr(jpype.JClass(name + "$"), "MODULE$")
@@ -71,7 +65,6 @@ def _prove(jpype: Any, arguments: list[str]) -> dict[str, Any]:
                 "site": _span(error.pos()),
                 "cause": _span(error.reason().pos()) if is_proof else None,
                 "is_proof": is_proof,
-                "gave_up": is_proof and any(map(_gave_up, convert.asJava(error.failureContexts()))),
             }
         )
     return {"success": False, "errors": errors}

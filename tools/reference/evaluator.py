@@ -82,6 +82,11 @@ def present(reference: Any) -> Any:
     return reference
 
 
+def _load_final(place: Place) -> Any:
+    """A final field has one value for all time, so `\\old` does not concern it."""
+    return getattr(present(place.holder), str(place.slot))
+
+
 def _is_same_place(left: Place, right: Place) -> bool:
     return left.holder is right.holder and left.slot == right.slot
 
@@ -309,8 +314,7 @@ class Evaluator:
         if expression_of(op.place) is None:
             return self.compile(op.place)
         if self.symbols.is_final(op.place):
-            # It has one value for all time, so `\old` does not concern it.
-            return self.strict(op, lambda place: getattr(present(place[0]), place[1]), op.operands)
+            return self.strict(op, _load_final, op.operands)
         return self.strict(op, self.load, op.operands)
 
     def old(self, op: pvl.OldOp) -> Compiled:

@@ -16,7 +16,7 @@ from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
-from choreo_dialect.limits import MAX_EXPANSION
+from choreo_dialect.support.limits import MAX_EXPANSION
 from choreo_passes.index_maps import takes_part
 from choreo_passes.inline_methods import flatten
 from choreo_passes.participants import Members, find_participants

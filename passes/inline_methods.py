@@ -14,7 +14,7 @@ from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, Copier, discard
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of, tree, walk
-from choreo_dialect.limits import MAX_EXPANSION, MAX_NESTING
+from choreo_dialect.support.limits import MAX_EXPANSION, MAX_NESTING
 from choreo_passes.contracts import Relabel
 from choreo_passes.rules import Rule, apply_rules
 from choreo_passes.substitution import defined

@@ -12,7 +12,7 @@ from choreo_dialect import pvl
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, effects_of, expression_of, tree
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 
 
 def may_fail(value: SSAValue) -> bool:

@@ -11,7 +11,7 @@ from documents import PAGES, blocks, commands, side_of_diff
 from support import ENVIRONMENT, EXAMPLES, ROOT, replaced
 
 from choreo_dialect import chor, ep, pvl
-from choreo_dialect.codes import Code
+from choreo_dialect.diagnostics.codes import Code
 from choreo_tools import api
 from choreo_tools.plugin import UNIVERSE
 

@@ -22,7 +22,7 @@ from choreo_dialect.diagnostics import (
     in_source_order,
 )
 from choreo_dialect.frontend.source import load_source
-from choreo_dialect.limits import allow_deep_recursion
+from choreo_dialect.support.limits import allow_deep_recursion
 from choreo_passes.cp import CpProjectPass
 from choreo_passes.ep.coverage import cover_claims
 from choreo_runtime.engines import Request

@@ -16,7 +16,7 @@ from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import Errors, UsageError
 from choreo_dialect.frontend.mlir import parse_ir, verify_ir
 from choreo_dialect.frontend.source import Source, load_source
-from choreo_dialect.limits import MAX_FILE_BYTES, MAX_IR_FILE_BYTES, allow_deep_recursion
+from choreo_dialect.support.limits import MAX_FILE_BYTES, MAX_IR_FILE_BYTES, allow_deep_recursion
 
 STDIN = "<stdin>"
 _LOOKS_LIKE_IR = re.compile(r"""(?:\s++|//[^\n]*+)*+(?:[%"#!]|[\w]+\.[A-Za-z_]|module\s*[{@])""")

@@ -7,7 +7,7 @@ from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect import chor, ep
 from choreo_dialect.checks import check
-from choreo_dialect.codes import Code
+from choreo_dialect.checks.refusals import refuse_foreign
 from choreo_dialect.diagnostics import (
     ChoreoError,
     Diagnostic,
@@ -17,8 +17,8 @@ from choreo_dialect.diagnostics import (
     UsageError,
     remember_source,
 )
+from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.emit.mermaid import draw_trace
-from choreo_dialect.emit.refusals import refuse_foreign
 from choreo_runtime.engines import Request, run_generated
 from choreo_runtime.errors import Fault, Where
 from choreo_runtime.program import choose_protocol

@@ -13,7 +13,7 @@ from choreo_dialect.checks.structure import check_structure
 from choreo_dialect.diagnostics import Errors
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.tree_form import ensure_tree_form
-from choreo_dialect.limits import allow_deep_recursion
+from choreo_dialect.support.limits import allow_deep_recursion
 
 
 def check(module: ModuleOp, errors: Errors | None = None) -> Symbols:

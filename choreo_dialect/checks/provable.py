@@ -14,7 +14,7 @@ from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.polarity import is_positive, mentions_commit, uses_commits
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, tree, walk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 
 
 def check_provable(module: ModuleOp, symbols: Symbols) -> None:

@@ -12,7 +12,7 @@ from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.diagnostics import Errors, error, note, too_deep
 from choreo_dialect.ir.symbols import Invocation, Symbols
 from choreo_dialect.ir.trees import ancestors, walk
-from choreo_dialect.limits import MAX_CHAIN, MAX_NESTING
+from choreo_dialect.support.limits import MAX_CHAIN, MAX_NESTING
 
 _MAX_IR_NESTING = MAX_NESTING + 10
 """Lowering and projection wrap a few levels around what the source has."""

@@ -7,14 +7,14 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
+from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import Doc, flat, group
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.ir.formulas import parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import roots
-from choreo_dialect.limits import MAX_EXPANSION
+from choreo_dialect.support.limits import MAX_EXPANSION
 
 
 def _escaped(text: str) -> str:

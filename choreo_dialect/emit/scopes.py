@@ -8,7 +8,7 @@ from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.trees import walk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 
 
 def _wanted(value: SSAValue) -> str:

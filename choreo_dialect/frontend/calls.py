@@ -21,7 +21,7 @@ from choreo_dialect.frontend.scopes import (
 from choreo_dialect.frontend.typecheck import expect, expect_kind
 from choreo_dialect.frontend.unsupported import unsupported, unsupported_method
 from choreo_dialect.ir.builder import Thunk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 
 if TYPE_CHECKING:
     from choreo_dialect.frontend.expressions import Expressions

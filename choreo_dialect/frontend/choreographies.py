@@ -34,7 +34,7 @@ from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.formulas import Mention, is_choreographic, mentions, parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import tree
-from choreo_dialect.names import set_name
+from choreo_dialect.support.names import set_name
 
 _EXPRESSION_HELP = "`(\\endpoint name; ...)`, or use `(\\chor ...)` for a fact about several"
 _PROOF_STEPS = ("assert", "assume", "inhale", "exhale")

@@ -23,7 +23,7 @@ from choreo_dialect.frontend.scopes import (
 from choreo_dialect.frontend.typecheck import BINARY, binary_type, common_type, expect, expect_kind
 from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Binder, Builder, Thunk, int_attr
-from choreo_dialect.limits import MAX_CHAIN
+from choreo_dialect.support.limits import MAX_CHAIN
 
 _T = TypeVar("_T")
 _AMOUNTS = ("read", "write", "none")

@@ -9,7 +9,7 @@ from xdsl.utils.exceptions import DiagnosticException, ParseError, VerifyExcepti
 from choreo_dialect.diagnostics import error, too_deep
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.ir.builder import int_attr
-from choreo_dialect.limits import MAX_NESTING
+from choreo_dialect.support.limits import MAX_NESTING
 
 
 class _LocatingParser(Parser):

@@ -12,7 +12,6 @@ from typing import Any, cast
 from lark import Lark, UnexpectedToken
 from lark.parsers.lalr_analysis import Shift
 
-from choreo_dialect.cache import cache_directory
 from choreo_dialect.diagnostics import CompileError, Errors, error, note, too_deep
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.foreign_forms import REACH, refused_form, refused_type_arguments
@@ -20,7 +19,8 @@ from choreo_dialect.frontend.source import Source
 from choreo_dialect.frontend.syntax_tree import TreeBuilder
 from choreo_dialect.frontend.tokens import BAD, END, Token, bad_token, tokenize
 from choreo_dialect.frontend.unsupported import unsupported
-from choreo_dialect.limits import MAX_CHAIN, MAX_ERRORS, MAX_NESTING
+from choreo_dialect.support.cache import cache_directory
+from choreo_dialect.support.limits import MAX_CHAIN, MAX_ERRORS, MAX_NESTING
 
 _Trial = tuple[int, list[int]]
 """A stack that the parser could have: how many of its states stay, and which are added."""

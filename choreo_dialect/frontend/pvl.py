@@ -10,7 +10,7 @@ from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.declarations import build_module
 from choreo_dialect.frontend.parser import parse
 from choreo_dialect.frontend.source import Source
-from choreo_dialect.limits import allow_deep_recursion
+from choreo_dialect.support.limits import allow_deep_recursion
 
 
 def parse_pvl(sources: Sequence[Source]) -> ModuleOp:

@@ -14,8 +14,8 @@ from choreo_dialect.diagnostics import CompileError, Note, Where, error, note, t
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.unsupported import unsupported, unsupported_name
 from choreo_dialect.ir.builder import Thunk
-from choreo_dialect.limits import MAX_NESTING
-from choreo_dialect.names import symbol_for
+from choreo_dialect.support.limits import MAX_NESTING
+from choreo_dialect.support.names import symbol_for
 
 _BUILTIN_TYPES: dict[str, pvl.DataType] = {
     "int": pvl.INT,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from choreo_dialect.diagnostics import Position, error, remember_source
-from choreo_dialect.limits import MAX_FILE_BYTES
+from choreo_dialect.support.limits import MAX_FILE_BYTES
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

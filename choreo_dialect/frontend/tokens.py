@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from choreo_dialect.diagnostics import CompileError, Position, error
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.frontend.unsupported import unsupported, unsupported_word
-from choreo_dialect.limits import MAX_DIGITS
+from choreo_dialect.support.limits import MAX_DIGITS
 
 END = "$END"
 BAD = "$BAD"

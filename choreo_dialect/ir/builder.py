@@ -13,7 +13,7 @@ from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.ir.trees import erase_unused, expression_of, is_root, is_true
-from choreo_dialect.names import set_name
+from choreo_dialect.support.names import set_name
 
 OpT = TypeVar("OpT", bound=Operation)
 Thunk = Callable[[], SSAValue]

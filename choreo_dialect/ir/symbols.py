@@ -7,7 +7,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.trees import tree, walk
-from choreo_dialect.names import NameSupply, symbol_for
+from choreo_dialect.support.names import NameSupply, symbol_for
 
 Invocation = pvl.InvocationOp | chor.CallOp
 

@@ -15,8 +15,8 @@ from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, new_block
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import expression_of, is_root, walk
-from choreo_dialect.limits import MAX_CHAIN
-from choreo_dialect.names import name_of
+from choreo_dialect.support.limits import MAX_CHAIN
+from choreo_dialect.support.names import name_of
 
 _STATE = pvl.READS_LOCAL | pvl.READS_HEAP | pvl.MUTATES
 _MAX_SHARED_SIZE = 4 * MAX_CHAIN

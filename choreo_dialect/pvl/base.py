@@ -66,7 +66,7 @@ class DeclaredEffects(MemoryEffect):
 class Simplifies(HasCanonicalizationPatternsTrait):
     @classmethod
     def get_canonicalization_patterns(cls) -> tuple[RewritePattern, ...]:
-        from choreo_dialect.pvl.canonicalize import SIMPLIFY
+        from choreo_dialect.ir.canonicalize import SIMPLIFY
 
         return (SIMPLIFY,)
 

@@ -13,7 +13,6 @@ from xdsl.parser import Parser
 from xdsl.printer import Printer
 from xdsl.traits import HasParent, NoTerminator, SymbolOpInterface, SymbolTable
 
-from choreo_dialect.names import name_of_symbol
 from choreo_dialect.pvl.base import (
     ChoreoOp,
     require,
@@ -24,6 +23,7 @@ from choreo_dialect.pvl.specifications import DecreasesOp, FormulaOp
 from choreo_dialect.pvl.statements import ContractedOp
 from choreo_dialect.pvl.syntax import assembly, parse_arguments, print_arguments
 from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
+from choreo_dialect.support.names import name_of_symbol
 
 
 @cache

@@ -9,7 +9,7 @@ from xdsl.dialects.builtin import SymbolRefAttr
 from xdsl.ir import Attribute, ParametrizedAttribute, TypeAttribute
 from xdsl.irdl import irdl_attr_definition
 
-from choreo_dialect.names import name_of_symbol
+from choreo_dialect.support.names import name_of_symbol
 
 
 class Nominal(ABCMeta):

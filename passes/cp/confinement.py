@@ -23,7 +23,7 @@ from choreo_dialect.ir.arrays import fresh_array
 from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, effects_of, predicate_instance, tree, walk
-from choreo_dialect.names import identifier
+from choreo_dialect.support.names import identifier
 from choreo_passes.cp.ownership import Ownership, Subject
 from choreo_passes.proof.expansion import UnfoldAlias
 from choreo_passes.rules import Rule, apply_rules

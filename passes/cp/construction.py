@@ -12,7 +12,7 @@ from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import Relabel, looks_back, post, pre
 from choreo_passes.endpoints import Identities, constant_facts, entry_symbol, stands_for
 

@@ -5,7 +5,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Copier, Thunk
 from choreo_dialect.ir.trees import ancestors, expression_of, same
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.cp.targets import confined
 from choreo_passes.participants import exists
 from choreo_passes.rules import Rule

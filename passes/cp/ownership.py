@@ -16,7 +16,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Binder, Builder
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.names import NameSupply, identifier, name_of, symbol_for
+from choreo_dialect.support.names import NameSupply, identifier, name_of, symbol_for
 from choreo_passes.endpoints import stands_for
 
 Fill = Callable[[Builder, pvl.CallableOp], None]

@@ -7,7 +7,7 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import channel_invariant
 from choreo_passes.cp.simultaneous import Simultaneous
 from choreo_passes.cp.targets import assert_exists

@@ -24,7 +24,7 @@ from choreo_dialect.ir.trees import (
     tree,
     values_in,
 )
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import each_permission, looks_back, post, pre
 from choreo_passes.cp.targets import confined, confined_steps
 from choreo_passes.index_maps import IndexMap

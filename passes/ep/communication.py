@@ -8,7 +8,7 @@ from xdsl.ir import SSAValue
 from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Thunk
 from choreo_dialect.ir.trees import same, values_in
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.ep.viewpoint import EpRule
 from choreo_passes.participants import Members
 

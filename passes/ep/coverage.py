@@ -18,7 +18,7 @@ from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
 from choreo_dialect.ir.formulas import Part, blocks_of, parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import before_statement, roots, tree, walk
-from choreo_dialect.names import name_of, set_name
+from choreo_dialect.support.names import name_of, set_name
 from choreo_passes.endpoints import stands_for
 from choreo_passes.index_maps import IndexMap, assert_injective, takes_part
 from choreo_passes.inline_methods import choreographies, flatten

@@ -16,7 +16,7 @@ from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, blame_of, new_block
 from choreo_dialect.ir.formulas import Part, acts, blocks_of, parts
 from choreo_dialect.ir.trees import roots
-from choreo_dialect.names import name_of, set_name
+from choreo_dialect.support.names import name_of, set_name
 from choreo_passes.participants import involves_everyone, is_whole_family
 
 Shares = defaultdict[SSAValue, list[Operation]]

@@ -10,7 +10,7 @@ from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
-from choreo_dialect.names import set_name
+from choreo_dialect.support.names import set_name
 from choreo_passes.index_maps import IndexMap
 from choreo_passes.participants import Members, Participants
 from choreo_passes.rules import OpT, Rule

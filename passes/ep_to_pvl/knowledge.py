@@ -10,7 +10,7 @@ from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Binder, Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import free_binders
-from choreo_dialect.names import NameSupply, name_of, symbol_for
+from choreo_dialect.support.names import NameSupply, name_of, symbol_for
 from choreo_passes.endpoints import Identities, constant_facts
 
 

@@ -11,7 +11,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import ep, pvl
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.trees import depends_on, expression_of, inputs, walk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import channel_invariant, endpoint_of, pre
 from choreo_passes.endpoints import stands_for
 from choreo_passes.ep_to_pvl.channels import Channels, ends_of

@@ -9,7 +9,7 @@ from xdsl.ir import SSAValue
 from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.trees import conjuncts
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import pre
 from choreo_passes.endpoints import entry_symbol, stands_for
 from choreo_passes.ep_to_pvl.channels import Channels

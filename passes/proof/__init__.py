@@ -16,8 +16,8 @@ from xdsl.rewriter import Rewriter
 from choreo_dialect import pvl
 from choreo_dialect.checks import check
 from choreo_dialect.checks.provable import check_provable
+from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.diagnostics import UsageError
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.ir.builder import ORIGIN
 from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.symbols import Symbols

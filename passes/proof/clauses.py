@@ -11,7 +11,7 @@ from xdsl.ir import SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_dialect.ir.trees import conjuncts, expression_of, inputs, tree
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 
 Piece = SSAValue | Callable[[Copier], SSAValue]
 """A part of the old quantifier, or how to build a new part with a copier for the old ones."""

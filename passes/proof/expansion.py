@@ -30,8 +30,8 @@ from choreo_dialect.ir.trees import (
     same,
     tree,
 )
-from choreo_dialect.limits import MAX_EXPANSION
-from choreo_dialect.names import name_of
+from choreo_dialect.support.limits import MAX_EXPANSION
+from choreo_dialect.support.names import name_of
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import (
     always_evaluates,

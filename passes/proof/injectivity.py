@@ -13,7 +13,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk, text_attribute
 from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.proof.clauses import Clause
 from choreo_passes.proof.permissions import DONE, is_wildcard, known_amount
 from choreo_passes.rules import Rule

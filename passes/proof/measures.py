@@ -23,7 +23,7 @@ from choreo_dialect.ir.trees import (
     tree,
     walk,
 )
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.endpoints import stands_for
 from choreo_passes.proof.permissions import DONE
 from choreo_passes.rules import Rule

@@ -15,7 +15,7 @@ from choreo_dialect import pvl
 from choreo_dialect.ir.builder import ORIGIN, Builder, text_attribute
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import is_false, walk
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.proof.expansion import reading
 from choreo_passes.side_branches import end_path
 

@@ -12,7 +12,7 @@ from choreo_dialect.ir.arrays import fresh_array
 from choreo_dialect.ir.builder import BLAME, CHECK, Builder, Copier, Substitution, Thunk, blame_of
 from choreo_dialect.ir.execution import may_fall_off
 from choreo_dialect.ir.trees import ancestors, effects_of
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_passes.endpoints import stands_for
 from choreo_passes.proof.expansion import Tagger, reading
 from choreo_passes.proof.permissions import DONE, Rescaler

@@ -9,8 +9,8 @@ from xdsl.dialects.builtin import CallSiteLoc
 from xdsl.ir import Operation, Use
 
 from choreo_dialect import pvl
-from choreo_dialect.codes import Code
 from choreo_dialect.diagnostics import Diagnostic, Note, Position, note, position_of
+from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.emit.viper import Origin, Text
 from choreo_dialect.ir.builder import BLAME, CHECK, ORIGIN, OWNER, text_attribute
 from choreo_dialect.ir.formulas import start_of

@@ -15,8 +15,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from choreo_dialect.cache import cache_directory
 from choreo_dialect.diagnostics import Diagnostic, ToolError
+from choreo_dialect.support.cache import cache_directory
 
 WHEEL = "nagini==1.2.0"
 """It ships a build of Silicon. Its own requirements are too old to install."""

@@ -15,7 +15,7 @@ from choreo_dialect.emit.python.names import descriptor
 from choreo_dialect.ir.execution import real_operands
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts
-from choreo_dialect.names import name_of
+from choreo_dialect.support.names import name_of
 from choreo_runtime.errors import Fault, no_such_member, too_deep, two_senders
 from choreo_runtime.tracing import Trace
 from choreo_runtime.values import to_json

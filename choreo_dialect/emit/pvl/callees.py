@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from xdsl.ir import Attribute, Operation
 
 from choreo_dialect import chor, pvl
+from choreo_dialect.emit.pvl.reserved import RESERVED
 from choreo_dialect.ir.symbols import Invocation, Symbols
 from choreo_dialect.ir.trees import ancestors, walk
-from choreo_dialect.names import NameSupply
-from choreo_dialect.reserved import RESERVED
+from choreo_dialect.support.names import NameSupply
 
 
 def is_static(op: Operation) -> bool:

@@ -11,15 +11,15 @@ from xdsl.dialects.builtin import SymbolRefAttr
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import SPACE, Doc, Group, flat, group, listed
 from choreo_dialect.emit.pvl.callees import Callees
-from choreo_dialect.emit.refusals import cannot_emit
+from choreo_dialect.emit.pvl.reserved import RESERVED
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, expression_of, inputs, range_guard
-from choreo_dialect.names import name_of, name_of_symbol
-from choreo_dialect.reserved import RESERVED
+from choreo_dialect.support.names import name_of, name_of_symbol
 
 # Precedence, loosest first.
 ANY, SELECT, IMPLIES, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, CONS, PREFIX, NEW, POSTFIX = range(13)

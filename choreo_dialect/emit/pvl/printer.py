@@ -9,10 +9,10 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
+from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.layout import SPACE, Break, Doc, group, listed, render
 from choreo_dialect.emit.pvl.callees import is_static, unambiguous_callees
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter, quote, type_text
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.symbols import Symbols

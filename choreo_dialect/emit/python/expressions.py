@@ -8,13 +8,13 @@ from typing import Any
 from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import pvl
+from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.emit.python.names import PythonNames, default
-from choreo_dialect.emit.refusals import cannot_emit
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Domain, domains, may_fall_off, not_executable, real_operands
 from choreo_dialect.ir.trees import expression_of
-from choreo_dialect.names import identifier
+from choreo_dialect.support.names import identifier
 
 CHOICE, OR, AND, NOT, COMPARISON, UNION, INTERSECTION, SUM, PRODUCT, UNARY, ATOM = range(11)
 Written = tuple[str, int]

@@ -9,16 +9,16 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
+from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.diagnostics import Errors, error
 from choreo_dialect.emit.python.expressions import ATOM
 from choreo_dialect.emit.python.names import PythonNames, default, descriptor
 from choreo_dialect.emit.python.programs import Program, bounds_check
 from choreo_dialect.emit.python.statements import Line, Statements
-from choreo_dialect.emit.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.ir.execution import may_fall_off
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import free_binders, roots, tree, walk
-from choreo_dialect.names import identifier, name_of
+from choreo_dialect.support.names import identifier, name_of
 
 _HEADER = '''"""Endpoint programs, written by choreo. Run this file with --help for its options."""
 

@@ -7,7 +7,7 @@ from xdsl.ir import Attribute
 
 from choreo_dialect import pvl
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.names import NameSupply, identifier
+from choreo_dialect.support.names import NameSupply, identifier
 
 _USED = """
 rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod globals

@@ -11,7 +11,7 @@ from typing import Any
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.emit.refusals import cannot_emit
+from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.quantifiers import Quantifiers
 from choreo_dialect.emit.viper.terms import (
@@ -30,7 +30,7 @@ from choreo_dialect.ir.builder import CHECK, text_attribute
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.polarity import doubted_commits
 from choreo_dialect.ir.trees import conjuncts, expression_of, predicate_instance
-from choreo_dialect.names import NameSupply, identifier, name_of
+from choreo_dialect.support.names import NameSupply, identifier, name_of
 
 _SET_OPERATORS = {"+": "union", "-": "setminus", "*": "intersection"}
 _PREPARE = "project the choreography, and run prepare-proof"

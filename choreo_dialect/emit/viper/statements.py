@@ -9,7 +9,7 @@ from typing import Any
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.emit.refusals import cannot_emit
+from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.expressions import Expressions
 from choreo_dialect.emit.viper.terms import NULL, WRITE, Term, binary, conjunction

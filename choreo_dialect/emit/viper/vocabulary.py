@@ -6,7 +6,7 @@ from choreo_dialect import pvl
 from choreo_dialect.emit.viper.terms import Term, call
 from choreo_dialect.ir.polarity import uses_commits
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.names import NameSupply, identifier
+from choreo_dialect.support.names import NameSupply, identifier
 
 _KEYWORDS = """
 Bool Int Map Multiset Perm Rational Ref Seq Set acc adt apply applying assert asserting assume axiom

@@ -12,8 +12,8 @@ from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc
 from xdsl.ir import Operation
 from xdsl.utils.exceptions import DiagnosticException
 
-from choreo_dialect.codes import Code
-from choreo_dialect.limits import MAX_NESTING
+from choreo_dialect.diagnostics.codes import Code
+from choreo_dialect.support.limits import MAX_NESTING
 
 _SOURCES: dict[str, list[str]] = {}
 _TOKEN = re.compile(r"`[^`]*`|[\\%]?\w+")

@@ -15,7 +15,7 @@ from xdsl.rewriter import InsertPoint
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.trees import effects_of, is_false, is_true, roots
-from choreo_dialect.limits import MAX_DIGITS
+from choreo_dialect.support.limits import MAX_DIGITS
 
 _LARGEST = 10**MAX_DIGITS
 _FOLDS: dict[type[Operation], Callable[[int, int], int | bool]] = {

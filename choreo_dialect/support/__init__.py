@@ -1,0 +1,1 @@
+"""What every layer may use: limits, the spelling of names, and the cache folder."""

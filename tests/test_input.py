@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import EXAMPLES, assert_reads_back, command, examples_count
 
-from choreo_dialect import limits
 from choreo_dialect.emit.pvl.reserved import RESERVED
 from choreo_dialect.ir.trees import fingerprint
+from choreo_dialect.support import limits
 from choreo_tools import api
 
 SWAP = (EXAMPLES / "swap.pvl").read_text() + "// café, with no newline"

@@ -532,7 +532,7 @@ GOOD_PROGRAMS = {
     ),
     "a measure that takes time": "requires "
     + " && ".join(f"0 <= a{i} && a{i} < 7" for i in range(8))
-    + "; decreases n; pure int f(int n, {0}) = n <= 0 ? 0 : f(n - ({1} ? 0 : 1), {2});".format(
+    + "; decreases n; pure int f(int n, {}) = n <= 0 ? 0 : f(n - ({} ? 0 : 1), {});".format(
         ", ".join(f"int a{i}" for i in range(8)),
         " && ".join(f"a{i} != a{j}" for j in range(8) for i in range(j)),
         ", ".join(f"a{i}" for i in range(8)),

@@ -1,0 +1,41 @@
+"""No program that a run refutes may verify. `python -m adversary K 1` repeats program K."""
+
+import pytest
+from adversary.campaign import campaign
+from adversary.programs import THEMES, program
+
+SEEDED = range(100)
+CHUNKS = [range(first, first + 500) for first in range(0, 5000, 500)]
+
+
+def assert_sound(report):
+    assert not report.false_proofs, "\n\n".join(map(str, report.false_proofs))
+    assert not report.crashes, "\n\n".join(map(str, report.crashes))
+    # Neither a prover that fails everything nor programs that test nothing may pass.
+    assert report.verified_share() >= 0.7, report.tally()
+    assert report.share("refuted") >= 0.6, report.tally()
+    assert report.proved_share() >= 0.85, report.tally()
+
+
+def test_a_program_depends_only_on_its_number():
+    forwards = [program(number) for number in SEEDED]
+    assert [program(number) for number in reversed(SEEDED)] == forwards[::-1]
+
+
+def test_the_seeded_share_has_every_theme_and_option():
+    programs = [program(number) for number in SEEDED]
+    assert {p.theme for p in programs} == set(THEMES)
+    assert len({(p.generate_permissions, p.endpoints) for p in programs}) == 4
+
+
+def test_no_false_program_verifies(prover):
+    assert_sound(campaign(SEEDED, prover))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("numbers", CHUNKS, ids=lambda numbers: f"from-{numbers.start}")
+def test_no_false_program_verifies_among_thousands(numbers, prover):
+    report = campaign(numbers, prover)
+    assert_sound(report)
+    for theme in THEMES:
+        assert report.verified_share(theme) > 0, theme

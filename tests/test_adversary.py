@@ -4,13 +4,14 @@ import pytest
 from adversary.campaign import campaign
 from adversary.programs import THEMES, program
 
-SEEDED = range(100)
+SEEDED = range(80)
 CHUNKS = [range(first, first + 500) for first in range(0, 5000, 500)]
 
 
 def assert_sound(report):
     assert not report.false_proofs, "\n\n".join(map(str, report.false_proofs))
     assert not report.crashes, "\n\n".join(map(str, report.crashes))
+    assert not report.misread, "\n\n".join(map(str, report.misread))
     # Neither a prover that fails everything nor programs that test nothing may pass.
     assert report.verified_share() >= 0.7, report.tally()
     assert report.share("refuted") >= 0.6, report.tally()

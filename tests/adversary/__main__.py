@@ -24,15 +24,16 @@ def main():
     with api.Prover() as prover:
         report = campaign(numbers, prover)
     shown = [result for result in report.results if result.outcome == options.show]
-    for result in (*shown, *report.crashes, *report.false_proofs):
+    for result in (*shown, *report.misread, *report.crashes, *report.false_proofs):
         print(result, end="\n\n")
     for outcome, count in sorted(report.tally().items()):
         print(f"{count:6} {outcome}")
+    print(f"The run refutes {len(report.misread)} that were written to be true.")
     themes = sorted({result.program.theme for result in report.results})
     shares = ", ".join(f"{theme} {report.verified_share(theme):.0%}" for theme in themes)
     print(f"Of the true programs, {report.verified_share():.0%} verify: {shares}.")
     print(f"{len(numbers)} programs in {time.monotonic() - start:.0f} seconds.")
-    return bool(report.false_proofs or report.crashes)
+    return bool(report.false_proofs or report.crashes or report.misread)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,9 @@ class Report:
         self.results = results
         self.false_proofs = [result for result in results if result.objection]
         self.crashes = [r for r in results if "crashed" in (r.run.outcome, r.verdict.outcome)]
+        # The prover and the reference engine share a front end, and so may share a fault.
+        self.misread = [r for r in results if not r.program.flaw and r.run.outcome == "refuted"]
+        """The programs that the grammar wrote to be true, and that the run refutes."""
 
     def tally(self):
         return Counter(result.outcome for result in self.results)

@@ -88,7 +88,7 @@ def declare(draft, function, is_endless, is_measured, is_promised):
         clauses.append(f"ensures {draft.choice(['false', f'{subject} < {subject}'])};")
     elif draft.slips("postcondition"):
         subject = draft.choice([subject, applied(function), applied(callee)])
-        clauses.append(f"ensures {subject} > {draft.choice([function.base, 9])};")
+        clauses.append(f"ensures {subject} > {draft.choice([function.base, 3, 9])};")
     elif is_promised:
         clauses.append(f"ensures {subject} >= 1;")
     if function.counter != callee.counter:
@@ -120,7 +120,9 @@ def program(draft):
             # A run erases what depends on `ghost`, so it gets past a call that would never end.
             body.append(f"int {draft.name('k')} = ghost + {call};")
         else:
-            body.append(f"assert {claims.about(s, s.constant(value, call))};")
+            # A run checks a function's postcondition only where code calls it.
+            name = draft.name("k")
+            body += [f"int {name} = {call};", f"assert {claims.about(s, s.constant(value, name))};"]
         arguments = [a + step for a, step in zip(arguments, function.steps, strict=True)]
         if min(arguments) < 0:
             break

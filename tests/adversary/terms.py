@@ -282,14 +282,18 @@ def compared(s, term):
     return combined(f"({{}} {sign} {{}})", _COMPARISONS[sign], term, pivot)
 
 
+def sieve(s):
+    """A guard on the latest name. Under a binder, it lets only some of the values through."""
+    term = s.of("int")[-1]
+    if s.of("seq") and not s.is_total and s.draft.chance(0.7):
+        items = s.draft.choice(s.of("seq"))
+        term = combined("{}[{}]", _at, items, within(s, term, len(items.values[0])))
+    return compared(s, term)
+
+
 def connective(s, depth):
     sign = s.draft.choice(["&&", "&&", "&&", "||", "==>"])
-    # Under a binder, a guard that tells its values apart lets only some through.
-    left = (
-        compared(s, s.of("int")[-1])
-        if len(s.live) > 1 and s.draft.chance(0.5)
-        else boolean(s, depth)
-    )
+    left = sieve(s) if len(s.live) > 1 and s.draft.chance(0.6) else boolean(s, depth)
     guarded = (s.unless if sign == "||" else s.where)(left.values)
     if not s.is_total and s.draft.chance(0.5):
         right = compared(guarded, quotient(guarded, 0))

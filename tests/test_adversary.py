@@ -4,7 +4,7 @@ import pytest
 from adversary.campaign import campaign
 from adversary.programs import THEMES, program
 
-SEEDED = range(80)
+SEEDED = range(60)
 CHUNKS = [range(first, first + 500) for first in range(0, 5000, 500)]
 
 

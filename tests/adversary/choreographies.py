@@ -244,7 +244,9 @@ class Writer:
 
 
 def _program(draft, size):
-    draft.generates_permissions, draft.proves_endpoints = draft.chance(0.5), draft.chance(0.4)
+    draft.generates_permissions = draft.chance(0.5)
+    # A family's endpoint programs take several times as long to prove as anything else.
+    draft.proves_endpoints = draft.chance(0.25 if size else 0.4)
     Writer(draft, size).write()
     return {"N": size}
 

@@ -20,6 +20,7 @@ test-slow: $(VENV)/all
 lint: $(VENV)/all
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	PYTHONPATH=typings "$(BIN)/lint-imports" --no-cache
 	"$(BIN)/pyright" --pythonpath "$(BIN)/python"
 
 bench: $(VENV)/all

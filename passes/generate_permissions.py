@@ -4,32 +4,29 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Attribute, Block, Operation, SSAValue
-from xdsl.passes import ModulePass
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_dialect.support.limits import MAX_EXPANSION
+from choreo_passes.base import ChoreoPass
 from choreo_passes.index_maps import takes_part
 from choreo_passes.inline_methods import flatten
 from choreo_passes.participants import Members, find_participants
 
 
 @dataclass(frozen=True)
-class GeneratePermissionsPass(ModulePass):
+class GeneratePermissionsPass(ChoreoPass):
     """Puts generated permissions in front of contracts, loop invariants and channel invariants."""
 
     name = "generate-permissions"
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        symbols = check(op)
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
         generator = _Generator(symbols)
         for declaration in symbols.declarations():
             if isinstance(declaration, chor.ChoreographyOp):

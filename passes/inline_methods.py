@@ -2,33 +2,30 @@
 
 from dataclasses import dataclass
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation, SSAValue
-from xdsl.passes import ModulePass
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl
-from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import error
-from choreo_dialect.ir.builder import Builder, Copier, discard
+from choreo_dialect.ir.builder import Builder, Copier
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of, tree, walk
 from choreo_dialect.support.limits import MAX_EXPANSION, MAX_NESTING
+from choreo_passes.base import ChoreoPass
 from choreo_passes.contracts import Relabel
 from choreo_passes.rules import Rule, apply_rules
 from choreo_passes.substitution import defined
 
 
 @dataclass(frozen=True)
-class InlineMethodsPass(ModulePass):
+class InlineMethodsPass(ChoreoPass):
     """Replaces each call of a choreography's method by its body, between its contract."""
 
     name = "chor-inline-methods"
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        symbols = check(op)
-        for choreography in choreographies(op):
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        for choreography in choreographies(module):
             flatten(choreography, symbols)
 
 
@@ -50,7 +47,7 @@ def flatten(choreography: chor.ChoreographyOp, symbols: Symbols) -> None:
         apply_rules(run, [InlineMethod(symbols)])
     _spread_context(run)
     for method in methods:
-        discard(method)
+        Builder().discard(method)
 
 
 def _insert_copy(clause: pvl.ClauseOp, kind: type[pvl.ClauseOp], where: InsertPoint) -> None:
@@ -66,7 +63,7 @@ def _spread_context(routine: pvl.ContractedOp) -> None:
         for loop in loops:
             _insert_copy(clause, pvl.LoopInvariantOp, InsertPoint.at_start(loop.contract.block))
         _insert_copy(clause, pvl.ContextOp, InsertPoint.before(clause))
-        discard(clause)
+        Builder().discard(clause)
 
 
 def _check_size(run: chor.RunOp, symbols: Symbols) -> None:

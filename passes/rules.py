@@ -12,7 +12,6 @@ from xdsl.pattern_rewriter import PatternRewriter, RewritePattern
 
 from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import erase_unused, tree
 
 OpT = TypeVar("OpT", bound=Operation)
 
@@ -35,26 +34,16 @@ class Rule(RewritePattern, Generic[OpT]):
     def match_and_rewrite(self, op: Operation, rewriter: PatternRewriter, /) -> None:
         if not isinstance(op, self.KIND) or not self.applies(cast(OpT, op)):
             return
-        b, operands = Builder(op.location), list(op.operands)
-        if rewriter.operation_removal_handler:
-            # Under xDSL's own walker: the builder erases without telling its work list.
-            for part in (op, *(part for operand in operands for part in tree(operand))):
-                rewriter.handle_operation_removal(part)
-        value = self.rewrite(cast(OpT, op), b)
-        rewriter.insert(b.ops)
-        if value is not None:
-            hint = value.name_hint
-            rewriter.replace_all_uses_with(op.results[0], value)
-            value.name_hint = hint
-        rewriter.erase(op)
-        # An operand that may fail is not dead to xDSL, but the replacement has its own copy.
-        erase_unused(operands)
+        b = Builder(op.location, rewriter)
+        with b.replacing(op):
+            value = self.rewrite(cast(OpT, op), b)
+        b.replace(op, value)
 
 
 def apply_rules(root: Operation, rules: Sequence[Rule[Any]]) -> None:
     """
-    Apply rules from the outside in, and again to what they build. xDSL's walker does the same,
-    but walks everything once more after any change.
+    Apply rules from the outside in, and again to what they build. xDSL's `PatternRewriteWalker`
+    gives the same result, but walks everything once more after any change.
     """
 
     @cache
@@ -73,7 +62,7 @@ def apply_rules(root: Operation, rules: Sequence[Rule[Any]]) -> None:
                     if rewriter.has_done_action:
                         break
                 if rewriter.has_done_action:
-                    op = inserted[0] if inserted else following
+                    op = next((new for new in inserted if new.parent is block), following)
                     continue
             for region in op.regions:
                 for inner in region.blocks:

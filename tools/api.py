@@ -13,6 +13,7 @@ from typing import Any, Literal
 from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 
+from choreo_dialect.checks import checked_copy, validate
 from choreo_dialect.diagnostics import (
     ChoreoError,
     CompileError,
@@ -22,7 +23,6 @@ from choreo_dialect.diagnostics import (
     in_source_order,
 )
 from choreo_dialect.frontend.source import load_source
-from choreo_dialect.support.limits import allow_deep_recursion
 from choreo_passes.cp import CpProjectPass
 from choreo_passes.ep.coverage import cover_claims
 from choreo_runtime.engines import Request
@@ -62,8 +62,7 @@ def project(
     """The choreographic projection, as `pvl`, or the endpoint projection, as `ep`."""
     if projection not in ("cp", "ep"):
         raise UsageError(f"there is no projection `{projection}`: choose cp or ep")
-    allow_deep_recursion()
-    result = module.clone()
+    result = checked_copy(module)
     if generate_permissions:
         apply_pass("generate-permissions", result)
     if projection == "cp":
@@ -77,8 +76,8 @@ def emit(
     module: ModuleOp, target: Literal["pvl", "viper", "python", "mermaid", "mlir"] = "pvl"
 ) -> str:
     """The module as text, after whatever lowering the target needs."""
-    allow_deep_recursion()
     if target == "mlir":
+        validate(module)
         return str(module) + "\n"
     if target not in UNIVERSE.all_targets:
         raise UsageError(f"there is no target `{target}`")
@@ -101,8 +100,7 @@ def verify(
     Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
     only if every obligation holds. Pass a `Prover` to use one JVM for many proofs.
     """
-    allow_deep_recursion()
-    projected, left_out = module.clone(), list[Diagnostic]()
+    projected, left_out = checked_copy(module), list[Diagnostic]()
     if generate_permissions:
         apply_pass("generate-permissions", projected)
     if endpoints:
@@ -136,8 +134,7 @@ def run(
     The final state by endpoint, as JSON data. `trace` names a file for a Mermaid picture of the
     messages. Under an `mpiexec` of your own, all ranks but the first get `None`.
     """
-    allow_deep_recursion()
-    module = module.clone()
+    module = checked_copy(module)
     if generate_permissions:
         apply_pass("generate-permissions", module)
     request = Request(choreography, arguments or {}, None if impl is None else fspath(impl))

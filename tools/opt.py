@@ -1,27 +1,66 @@
 """`choreo-opt`: xDSL's optimizer driver, with our flags, several inputs and our diagnostics."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
+from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.passes import ModulePass
 from xdsl.utils.exceptions import ArgSpecParseError, DiagnosticException, ShrinkException
 from xdsl.xdsl_opt_main import xDSLOptMain
 
-from choreo_dialect.diagnostics import ChoreoError, CompileError, UsageError, error
-from choreo_dialect.frontend.mlir import verify_ir
+from choreo_dialect.checks import validate
+from choreo_dialect.checks.records import forget
+from choreo_dialect.diagnostics import (
+    ChoreoError,
+    CompileError,
+    Diagnostic,
+    Note,
+    ToolError,
+    UsageError,
+    error,
+)
 from choreo_dialect.frontend.source import Source
+from choreo_tools import __version__
 from choreo_tools.console import add_projection_flags, report, run_command, write_file
 from choreo_tools.plugin import UNIVERSE
 from choreo_tools.reading import parse_sources, read_sources
 
 
+def _apply(step: ModulePass, context: Context, module: ModuleOp) -> None:
+    try:
+        step.apply(context, module)
+    except (ChoreoError, ShrinkException, MemoryError):
+        raise
+    except DiagnosticException as problem:
+        raise error("invalid-ir", None, f"in the pass `{step.name}`: {problem}") from None
+    except Exception as problem:
+        if step.name in UNIVERSE.all_passes or os.environ.get("CHOREO_TRACEBACK"):
+            raise
+        message = f"the pass `{step.name}` crashed: {type(problem).__name__}: {problem}"
+        help = "set CHOREO_TRACEBACK=1 to see where"
+        raise ToolError([Diagnostic("pass", message, help=help)]) from None
+
+
+def _validate_after(step: ModulePass, module: ModuleOp) -> None:
+    try:
+        validate(module)
+    except CompileError as problem:
+        remark = Note(f"the pass `{step.name}` left the IR like this", None)
+        raise CompileError(
+            replace(d, notes=(*d.notes, remark)) for d in problem.diagnostics
+        ) from None
+
+
 class ChoreoOptMain(xDSLOptMain):
+    version_format: ClassVar[str] = f"choreo-opt {__version__}, on xDSL {{xdsl_version}}"
+
     def register_all_arguments(self, arg_parser: argparse.ArgumentParser) -> None:
         super().register_all_arguments(arg_parser)
         arg_parser.add_argument("more_files", nargs="*", help="further files of the same program")
@@ -56,19 +95,22 @@ class ChoreoOptMain(xDSLOptMain):
             super().setup_pipeline()
         except (ValueError, ArgSpecParseError) as problem:
             raise UsageError(f"wrong passes: {getattr(problem, 'msg', problem)}") from None
-        between = self.pipeline.callback
+        self.pipeline = replace(
+            self.pipeline, passes=tuple(map(self.with_flags, self.pipeline.passes))
+        )
 
-        def callback(before: ModulePass | None, module: ModuleOp, after: ModulePass | None) -> None:
-            # Between a pass of ours and a target of ours, the target's own check is enough.
-            is_ours = before is not None and before.name in UNIVERSE.all_passes
-            is_checked = is_ours and after is None and args.target in UNIVERSE.all_targets
-            if before is not None and self.verifies and not is_checked:
-                verify_ir(module)
+    def apply_passes(self, prog: ModuleOp) -> None:
+        """As xDSL does, but what goes wrong in or after a pass is told with that pass's name."""
+        steps, between = self.pipeline.passes, self.pipeline.callback
+        for before, step in zip((None, *steps), (*steps, None), strict=True):
             if between is not None:
-                between(before, module, after)
-
-        passes = tuple(map(self.with_flags, self.pipeline.passes))
-        self.pipeline = replace(self.pipeline, passes=passes, callback=callback)
+                between(before, prog, step)
+            if step is not None:
+                _apply(step, self.ctx, prog)
+                if step is steps[-1] and self.args.target not in UNIVERSE.all_targets:
+                    forget(prog)  # IR that leaves as text is not taken on trust, even our own.
+                if self.verifies:
+                    _validate_after(step, prog)
 
     def with_flags(self, step: ModulePass) -> ModulePass:
         off = {"unanimity": self.args.no_branch_unanimity, "confinement": self.args.no_confinement}

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
+from pathlib import Path
+from types import TracebackType
 from typing import IO
 
 from xdsl.context import Context
@@ -12,9 +14,9 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.universe import Universe
 from xdsl.utils.frontend import Frontend
 
-from choreo_dialect.checks import check
-from choreo_dialect.diagnostics import Errors, UsageError
-from choreo_dialect.frontend.mlir import parse_ir, verify_ir
+from choreo_dialect.checks import validate
+from choreo_dialect.diagnostics import ChoreoError, Errors, UsageError
+from choreo_dialect.frontend.mlir import parse_ir
 from choreo_dialect.frontend.source import Source, load_source
 from choreo_dialect.support.limits import MAX_FILE_BYTES, MAX_IR_FILE_BYTES, allow_deep_recursion
 
@@ -33,7 +35,19 @@ class PvlFrontend(Frontend):
     name = "pvl"
 
     def parse(self, ctx: Context, input: IO[bytes], input_name: str) -> ModuleOp:
+        if Path(sys.argv[0]).stem == "xdsl-opt":
+            sys.excepthook = _report_plainly
         return _parse_pvl([load_source(input_name, input.read(MAX_FILE_BYTES + 1))])
+
+
+def _report_plainly(
+    kind: type[BaseException], raised: BaseException, traceback: TracebackType | None
+) -> None:
+    """Stock `xdsl-opt` lets every error escape. One of ours says all that there is to say."""
+    if isinstance(raised, ChoreoError):
+        print(raised, file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, raised, traceback)
 
 
 def read_source(path: str | PathLike[str]) -> Source:
@@ -98,7 +112,5 @@ def parse_sources(
             op.detach()
             module.body.block.add_op(op)
     if checked:
-        verify_ir(module)
-        # On a copy, since tree form would change IR that is only being printed again.
-        check(module.clone())
+        validate(module)
     return module

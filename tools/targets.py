@@ -9,7 +9,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.utils.target import Target
 
 from choreo_dialect import chor
-from choreo_dialect.checks import check
+from choreo_dialect.checks import check, checked_copy, validate
 from choreo_dialect.ir.trees import walk
 from choreo_tools.plugin import UNIVERSE
 
@@ -44,7 +44,8 @@ class ChoreoTarget(Target):
         return self.text(module)
 
     def emit(self, ctx: Context, module: ModuleOp, output: IO[str]) -> None:
-        output.write(self.consume(module.clone() if self.lowering(module) else module))
+        is_ready = validate(module) and not self.lowering(module)
+        output.write(self.text(module) if is_ready else self.consume(checked_copy(module)))
 
 
 @dataclass(frozen=True)

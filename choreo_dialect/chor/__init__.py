@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from xdsl.dialects.builtin import ModuleOp, SymbolRefAttr
 from xdsl.ir import Dialect, SSAValue
 from xdsl.irdl import (
-    irdl_op_definition,
     opt_result_def,
     prop_def,
     region_def,
@@ -15,19 +15,54 @@ from xdsl.irdl import (
     traits_def,
     var_operand_def,
 )
-from xdsl.traits import HasParent, NoTerminator, SymbolTable
+from xdsl.traits import HasParent, NoTerminator
 
 from choreo_dialect import pvl, sorts
-from choreo_dialect.pvl.base import require, require_statements, require_yield
-from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.diagnostics import invalid
+from choreo_dialect.pvl.base import (
+    STATEMENTS,
+    VALUE,
+    Body,
+    Kinds,
+    Value,
+    Within,
+    region_of,
+    require,
+    require_statements,
+    require_yield,
+    yielded,
+    yielding,
+)
+from choreo_dialect.pvl.declarations import UniqueMembers
+from choreo_dialect.pvl.statements import CONTRACT
+from choreo_dialect.pvl.syntax import assembly, operation
+from choreo_dialect.pvl.uses import Invokes, require_value
 
 
-@irdl_op_definition
+@operation
 class ChoreographyOp(pvl.CallableOp):
-    """A protocol: its parameters and contract, its endpoints, its methods, and `run` last."""
+    """
+    A protocol: its parameters and contract, its endpoints, its methods, and `run` last.
+
+        chor.choreography @Q(%n: !pvl.int) { chor.run { pvl.body {} } }
+    """
 
     name = "chor.choreography"
-    traits = traits_def(HasParent(ModuleOp), SymbolTable())
+    traits = traits_def(HasParent(ModuleOp), UniqueMembers())
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [
+            (
+                *CONTRACT,
+                pvl.ContextEverywhereOp,
+                pvl.Expression,
+                EndpointOp,
+                FamilyOp,
+                MethodOp,
+                RunOp,
+            )
+        ]
 
     @property
     def sorts(self) -> list[sorts.SortOp]:
@@ -50,35 +85,62 @@ class ChoreographyOp(pvl.CallableOp):
         require(not self.given, "has no `given` parameters")
 
 
-@irdl_op_definition
+@operation
 class EndpointOp(sorts.EndpointBase):
+    """
+    Declares an endpoint. The region makes its object.
+
+        %b = chor.endpoint "b" {
+          %new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new
+        } : !pvl.ref<@C>
+    """
+
     name = "chor.endpoint"
     traits = traits_def(HasParent(ChoreographyOp))
 
 
-@irdl_op_definition
+@operation
 class FamilyOp(sorts.FamilyBase):
+    """
+    Declares a family. The region makes the member at an index.
+
+        %G = chor.family "G"[%i] (%k: !pvl.int) {
+          %new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new
+        } : !pvl.seq<!pvl.ref<@C>>
+    """
+
     name = "chor.family"
     traits = traits_def(HasParent(ChoreographyOp))
 
 
-@irdl_op_definition
+@operation
 class RunOp(pvl.ContractedOp):
-    """What the endpoints do, with its contract."""
+    """
+    What the endpoints do, with its contract.
+
+        chor.choreography @Q() { chor.run { pvl.body {} } }
+    """
 
     name = "chor.run"
     NEEDS_BODY: ClassVar[bool] = True
     traits = traits_def(HasParent(ChoreographyOp))
     assembly_format = assembly("^content")
 
+    def __init__(self, content: Body) -> None:
+        self._build([], [region_of(content)])
+
     def verify_(self) -> None:
         super().verify_()
         require_statements(self.content)
 
 
-@irdl_op_definition
+@operation
 class MethodOp(pvl.CallableOp):
-    """A piece of a choreography, with pure parameters."""
+    """
+    A piece of a choreography, with pure parameters.
+
+        chor.method @again(%n: !pvl.int) { pvl.body {} }
+    """
 
     name = "chor.method"
     NEEDS_BODY: ClassVar[bool] = True
@@ -89,26 +151,54 @@ class MethodOp(pvl.CallableOp):
         require(not self.given, "has no `given` parameters")
 
 
-class StepOp(pvl.ChoreoOp):
+class StepOp(pvl.Statement):
     """A statement of a choreography."""
 
+    traits = traits_def(Within(ChoreographyOp))
 
-@irdl_op_definition
+
+@operation
 class CallOp(StepOp):
+    """
+    Calls a method of its own choreography.
+
+        chor.call @P::@step(%i)
+    """
+
     name = "chor.call"
     callee = prop_def(SymbolRefAttr)
     arguments = var_operand_def(pvl.ValueType)
+    traits = traits_def(Invokes((MethodOp,)))
     assembly_format = assembly("$callee `(` %arguments `)`")
 
+    def __init__(self, callee: MethodOp, arguments: Sequence[Value] = ()) -> None:
+        self._build(arguments, callee=callee.reference())
 
-@irdl_op_definition
+    def verify_(self) -> None:
+        own = Within(ChoreographyOp).get_ancestor(self)
+        if isinstance(own, ChoreographyOp) and own.sym_name != self.callee.root_reference:
+            raise invalid(self, f"{self.name} calls a method of another choreography")
+
+
+@operation
 class AtOp(StepOp, sorts.TargetOp):
-    """One assignment or method call, executed by each endpoint of the target."""
+    """
+    One assignment or method call, executed by each endpoint of the target.
+
+        chor.at %e { %y = pvl.field_of %e, @C::@x : !pvl.place<!pvl.int> pvl.write %y, %i }
+    """
 
     name = "chor.at"
     body = region_def("single_block")
     traits = traits_def(NoTerminator())
     assembly_format = assembly(f"{sorts.TARGET} ^body")
+
+    def __init__(self, sort: Value, indices: Sequence[Value], body: Body) -> None:
+        self._build([sort, *indices], [region_of(body)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(pvl.Expression, pvl.WriteOp)]
 
     @property
     def action(self) -> pvl.WriteOp | pvl.CallOp:
@@ -122,12 +212,22 @@ class AtOp(StepOp, sorts.TargetOp):
         require(isinstance(last, pvl.WriteOp | pvl.CallOp), "must end in pvl.write or pvl.call")
 
 
-@irdl_op_definition
+@operation
 class CommunicateOp(StepOp, sorts.LinkOp):
-    """All of its messages are read before any is written."""
+    """
+    One message or, with a range, one for each index. All are read before any is written.
+
+        chor.communicate [%i to %j] (%k: !pvl.int) {
+          chor.sender %F[%k] { pvl.yield %k }
+          chor.receiver %e { %y = pvl.cell %a[%k] : !pvl.place<!pvl.int> pvl.yield %y }
+        }
+    """
 
     name = "chor.communicate"
     assembly_format = assembly(f"{sorts.BOUNDS} ^content")
+
+    def __init__(self, content: Body, bounds: Sequence[Value] = ()) -> None:
+        self._build(bounds, [region_of(content)])
 
     @property
     def message(self) -> SSAValue:
@@ -146,24 +246,38 @@ class CommunicateOp(StepOp, sorts.LinkOp):
         require_yield(self.sender.regions[0], self.message_type)
 
 
-@irdl_op_definition
+@operation
 class SenderOp(sorts.SenderBase):
-    """Who sends. The region yields the message."""
+    """
+    Who sends. The region yields the message.
+
+        chor.sender %F[%j] { pvl.yield %i }
+    """
 
     name = "chor.sender"
     body = region_def("single_block")
     traits = traits_def(HasParent(CommunicateOp))
     assembly_format = assembly(f"{sorts.TARGET} ^body")
 
+    def __init__(self, sort: Value, indices: Sequence[Value], message: Body | Value) -> None:
+        self._build([sort, *indices], [yielding(message)])
 
-@irdl_op_definition
+
+@operation
 class ReceiverOp(sorts.ReceiverBase):
-    """Who receives. The region yields the place to write."""
+    """
+    Who receives. The region yields the place to write.
+
+        chor.receiver %e { %y = pvl.field_of %e, @C::@x : !pvl.place<!pvl.int> pvl.yield %y }
+    """
 
     name = "chor.receiver"
     body = region_def("single_block")
     traits = traits_def(HasParent(CommunicateOp))
     assembly_format = assembly(f"{sorts.TARGET} ^body")
+
+    def __init__(self, sort: Value, indices: Sequence[Value], place: Body | Value) -> None:
+        self._build([sort, *indices], [yielding(place)])
 
     def verify_(self) -> None:
         super().verify_()
@@ -172,15 +286,27 @@ class ReceiverOp(sorts.ReceiverBase):
         require(isinstance(place, pvl.HeapPlaceOp), "must yield a field or an array cell")
 
 
-@irdl_op_definition
+@operation
 class ChannelInvariantOp(sorts.InvariantBase):
+    """
+    What the sender gives up and the receiver gains with each message.
+
+        chor.channel_invariant (%msg: !pvl.int, %from: !pvl.ref<@C>, %to: !pvl.ref<@C>) {
+          pvl.yield %p
+        }
+    """
+
     name = "chor.channel_invariant"
     traits = traits_def(HasParent(CommunicateOp))
 
 
-@irdl_op_definition
+@operation
 class IfOp(StepOp):
-    """Each endpoint that takes part evaluates its own share of the guard."""
+    """
+    Each endpoint that takes part evaluates its own share of the guard.
+
+        chor.if { pvl.yield %p } then {} else {}
+    """
 
     name = "chor.if"
     guard = region_def("single_block")
@@ -188,6 +314,13 @@ class IfOp(StepOp):
     otherwise = region_def("single_block")
     traits = traits_def(NoTerminator())
     assembly_format = assembly("^guard `then` ^then `else` ^otherwise")
+
+    def __init__(self, guard: Body | Value, then: Body, otherwise: Body = ()) -> None:
+        self._build([], [yielding(guard), region_of(then), region_of(otherwise)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [VALUE, STATEMENTS]
 
     @property
     def condition(self) -> SSAValue:
@@ -199,24 +332,39 @@ class IfOp(StepOp):
         require_statements(self.otherwise)
 
 
-@irdl_op_definition
+@operation
 class WhileOp(StepOp, pvl.LoopOp):
+    """
+    A loop whose guard is shared out like that of `chor.if`.
+
+        chor.while {} if { pvl.yield %p } do {}
+    """
+
     name = "chor.while"
 
 
 BranchOp = IfOp | WhileOp
 
 
-@irdl_op_definition
+@operation
 class ExprOp(pvl.Expression, sorts.TargetOp):
-    """`(\\endpoint target; E)`: each endpoint of the target evaluates `E` in its own memory."""
+    """
+    `(\\endpoint target; E)`: each endpoint of the target evaluates `E` in its own memory.
+
+        %r = chor.expr %F[%i to %j] (%k: !pvl.int) { pvl.yield %p } : !pvl.bool
+    """
 
     name = "chor.expr"
     # Who evaluates a guard matters even where the value does not.
     EFFECTS: ClassVar[int] = pvl.FAILS
     body = region_def("single_block")
     result = result_def(pvl.ValueType)
+    traits = traits_def(Within(ChoreographyOp))
     assembly_format = assembly(f"{sorts.TARGET} ^body `:` type($result)")
+
+    def __init__(self, sort: Value, indices: Sequence[Value], body: Body | Value) -> None:
+        region = yielding(body)
+        self._build([sort, *indices], [region], yielded(region).type)
 
     def verify_(self) -> None:
         super().verify_()
@@ -225,9 +373,13 @@ class ExprOp(pvl.Expression, sorts.TargetOp):
             require(pvl.assignable(self.result.type, pvl.RESOURCE), "on a range is a formula")
 
 
-@irdl_op_definition
+@operation
 class GlobalOp(pvl.Expression):
-    """`(\\chor E)`: a formula over everyone's memory, which no endpoint program sees."""
+    """
+    `(\\chor E)`: a formula over everyone's memory, which no endpoint program sees.
+
+        %r = chor.global { pvl.yield %p } : !pvl.bool
+    """
 
     name = "chor.global"
     EFFECTS: ClassVar[int] = pvl.FAILS
@@ -235,16 +387,22 @@ class GlobalOp(pvl.Expression):
     result = result_def(pvl.ValueType)
     assembly_format = assembly("^body `:` type($result)")
 
+    def __init__(self, body: Body | Value) -> None:
+        region = yielding(body)
+        self._build([], [region], yielded(region).type)
+
     def verify_(self) -> None:
         require(pvl.assignable(self.result.type, pvl.RESOURCE), "is a formula")
         require_yield(self.body, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class ConfinedOp(pvl.Expression, sorts.TargetOp):
     """
-    Code that may use only the permissions of one endpoint. It yields a value, or holds
-    statements. The CP rules make it, and confinement removes it.
+    Code that may use only the permissions of one endpoint. It yields a value, or holds statements.
+    The CP rules make it, and confinement removes it.
+
+        %r = chor.confined %e { pvl.yield %i } : !pvl.int
     """
 
     name = "chor.confined"
@@ -255,12 +413,31 @@ class ConfinedOp(pvl.Expression, sorts.TargetOp):
     traits = traits_def(NoTerminator())
     assembly_format = assembly(f"{sorts.TARGET} ^body (`:` type($result)^)?")
 
+    def __init__(self, sort: Value, indices: Sequence[Value], body: Body) -> None:
+        """It has a result if `body` ends in `pvl.yield`."""
+        region = region_of(body)
+        has_value = isinstance(region.block.last_op, pvl.YieldOp)
+        self._build([sort, *indices], [region], yielded(region).type if has_value else None)
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(*STATEMENTS, pvl.YieldOp)]
+
     def verify_(self) -> None:
         super().verify_()
+        require_value(self)
         if self.result is None:
             require_statements(self.body)
-        else:
-            require_yield(self.body, self.result.type)
+            return
+        require_yield(self.body, self.result.type)
+        for inner in self.body.block.ops:
+            if not isinstance(inner, VALUE):
+                raise invalid(inner, f"{inner.name} cannot be a part of an expression")
+
+    def verify_sort(self) -> None:
+        """After CP a sort is a parameter, so any object will do."""
+        if not isinstance(sorts.member_type(self.sort), pvl.RefType):
+            raise invalid(self, f"{self.name} must be confined to an object")
 
 
 CHOR = Dialect(

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc
 from xdsl.ir import Operation
-from xdsl.utils.exceptions import DiagnosticException
+from xdsl.utils.exceptions import DiagnosticException, VerifyException
 
 from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.support.limits import MAX_NESTING
@@ -153,6 +153,10 @@ class CompileError(ChoreoError):
     """The program is rejected."""
 
 
+class InvalidIR(CompileError, VerifyException):
+    """What our verifiers raise where they have more to say than xDSL's exception can hold."""
+
+
 class UsageError(ChoreoError):
     """A file cannot be opened, or an argument is wrong."""
 
@@ -173,6 +177,11 @@ def error(
 ) -> CompileError:
     """An exception with a single located error."""
     return CompileError([Diagnostic(code, message, position_of(where), notes, help)])
+
+
+def invalid(op: Operation, message: str, *notes: Note, code: Code = "invalid-ir") -> InvalidIR:
+    """For a verifier. The message is a whole sentence about `op`."""
+    return InvalidIR([Diagnostic(code, message, position_of(op), notes)])
 
 
 def too_deep(where: Where, what: str = "this") -> CompileError:

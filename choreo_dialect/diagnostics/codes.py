@@ -68,5 +68,6 @@ Code = Literal[
     "no-value",
     "rank-died",
     "usage",
+    "pass",
     "internal",
 ]

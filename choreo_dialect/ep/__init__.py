@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import BlockArgument, Dialect, ParametrizedAttribute, SSAValue, TypeAttribute
 from xdsl.irdl import (
     irdl_attr_definition,
-    irdl_op_definition,
     operand_def,
     region_def,
     result_def,
@@ -18,8 +18,21 @@ from xdsl.irdl import (
 from xdsl.traits import HasParent
 
 from choreo_dialect import pvl, sorts
-from choreo_dialect.pvl.base import require, require_statements, require_type, require_yield
-from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.diagnostics import invalid
+from choreo_dialect.pvl.base import (
+    Body,
+    Kinds,
+    Value,
+    Within,
+    region_of,
+    require,
+    require_statements,
+    require_type,
+    require_yield,
+    yielding,
+)
+from choreo_dialect.pvl.statements import CONTRACT
+from choreo_dialect.pvl.syntax import assembly, operation
 
 
 @irdl_attr_definition
@@ -28,12 +41,31 @@ class ChannelType(ParametrizedAttribute, TypeAttribute):
     message: pvl.DataType
 
 
-@irdl_op_definition
+@operation
 class SystemOp(pvl.CallableOp):
-    """A projected choreography: its parameters, endpoints, channels and programs."""
+    """
+    A projected choreography: its parameters, endpoints, channels and programs.
+
+        ep.system @Q(%n: !pvl.int) {}
+    """
 
     name = "ep.system"
     traits = traits_def(HasParent(ModuleOp))
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [
+            (
+                *CONTRACT,
+                pvl.ContextEverywhereOp,
+                pvl.Expression,
+                EndpointOp,
+                FamilyOp,
+                ChannelOp,
+                ProgramOp,
+                InBoundsOp,
+            )
+        ]
 
     @property
     def sorts(self) -> list[sorts.SortOp]:
@@ -56,26 +88,51 @@ class SystemOp(pvl.CallableOp):
         )
 
 
-@irdl_op_definition
+@operation
 class EndpointOp(sorts.EndpointBase):
+    """
+    An endpoint, as in `chor`.
+
+        %b = ep.endpoint "b" {
+          %new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new
+        } : !pvl.ref<@C>
+    """
+
     name = "ep.endpoint"
     traits = traits_def(HasParent(SystemOp))
 
 
-@irdl_op_definition
+@operation
 class FamilyOp(sorts.FamilyBase):
+    """
+    A family, as in `chor`.
+
+        %G = ep.family "G"[%i] (%k: !pvl.int) {
+          %new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new
+        } : !pvl.seq<!pvl.ref<@C>>
+    """
+
     name = "ep.family"
     traits = traits_def(HasParent(SystemOp))
 
 
-@irdl_op_definition
+@operation
 class ChannelOp(sorts.LinkOp):
-    """A buffered FIFO channel or, with a range, one for each value of the binder."""
+    """
+    A buffered FIFO channel or, with a range, one for each value of the binder.
+
+        %r = ep.channel [%i to %j] (%k: !pvl.int) {
+          ep.sender %F[%k] ep.receiver %e
+        } : !ep.channel<!pvl.int>
+    """
 
     name = "ep.channel"
     result = result_def(ChannelType)
     traits = traits_def(HasParent(SystemOp))
     assembly_format = assembly(f"{sorts.BOUNDS} ^content `:` type($result)")
+
+    def __init__(self, message: pvl.DataType, content: Body, bounds: Sequence[Value] = ()) -> None:
+        self._build(bounds, [region_of(content)], ChannelType(message))
 
     @property
     def message_type(self) -> pvl.DataType:
@@ -85,35 +142,68 @@ class ChannelOp(sorts.LinkOp):
         self.verify_parts()
 
 
-@irdl_op_definition
+@operation
 class SenderOp(sorts.SenderBase):
+    """
+    The sending end of a channel.
+
+        ep.sender %F[%i]
+    """
+
     name = "ep.sender"
     traits = traits_def(HasParent(ChannelOp))
     assembly_format = assembly(sorts.TARGET)
 
+    def __init__(self, sort: Value, indices: Sequence[Value] = ()) -> None:
+        self._build([sort, *indices])
 
-@irdl_op_definition
+
+@operation
 class ReceiverOp(sorts.ReceiverBase):
+    """
+    The receiving end of a channel.
+
+        ep.receiver %e
+    """
+
     name = "ep.receiver"
     traits = traits_def(HasParent(ChannelOp))
     assembly_format = assembly(sorts.TARGET)
 
+    def __init__(self, sort: Value, indices: Sequence[Value] = ()) -> None:
+        self._build([sort, *indices])
 
-@irdl_op_definition
+
+@operation
 class ChannelInvariantOp(sorts.InvariantBase):
+    """
+    What a channel carries with each message.
+
+        ep.channel_invariant (%msg: !pvl.int, %from: !pvl.ref<@C>, %to: !pvl.ref<@C>) {
+          pvl.yield %p
+        }
+    """
+
     name = "ep.channel_invariant"
     traits = traits_def(HasParent(ChannelOp))
 
 
-@irdl_op_definition
+@operation
 class ProgramOp(pvl.ContractedOp):
-    """What one endpoint does. For a family, the region's argument is the member's own index."""
+    """
+    What one endpoint does. For a family, the region's argument is the member's own index.
+
+        ep.program %F (%own: !pvl.int) { pvl.body {} }
+    """
 
     name = "ep.program"
     NEEDS_BODY: ClassVar[bool] = True
     sort = operand_def(pvl.RefType | pvl.SeqType)
     traits = traits_def(HasParent(SystemOp))
     assembly_format = assembly("%sort ^content")
+
+    def __init__(self, sort: Value, content: Body) -> None:
+        self._build([sort], [region_of(content)])
 
     @property
     def declaration(self) -> sorts.SortOp:
@@ -129,10 +219,13 @@ class ProgramOp(pvl.ContractedOp):
         super().verify_()
         is_family = isinstance(self.sort.type, pvl.SeqType)
         require_statements(self.content, [pvl.INT] if is_family else [])
+        sorts.require_sort(self, self.sort)
 
 
 class ChannelUseOp(pvl.ChoreoOp):
     """An operation whose first operand is a channel."""
+
+    traits = traits_def(Within(ProgramOp))
 
     @property
     def link(self) -> ChannelOp:
@@ -143,6 +236,14 @@ class ChannelUseOp(pvl.ChoreoOp):
     def require_shape(self, *shapes: sorts.Shape) -> None:
         require(isinstance(self.operands[0].owner, ChannelOp), "takes an ep.channel")
         require(self.link.shape in shapes, f"cannot use a channel of shape {self.link.shape}")
+        sends = isinstance(self, SendOp | ScatterOp)
+        side = self.link.sender if sends else self.link.receiver
+        program = Within(ProgramOp).get_ancestor(self)
+        if isinstance(program, ProgramOp) and program.sort is not side.sort:
+            role = "sender" if sends else "receiver"
+            raise invalid(
+                self, f"{self.name} can only stand in the program of the channel's {role}"
+            )
 
 
 class TransferOp(ChannelUseOp):
@@ -150,6 +251,9 @@ class TransferOp(ChannelUseOp):
 
     channel = operand_def(ChannelType)
     key = var_operand_def(pvl.INT)
+
+    def __init__(self, channel: Value, body: Body | Value, key: Value | None = None) -> None:
+        self._build([channel, *([] if key is None else [key])], [yielding(body)])
 
     def verify_key(self) -> None:
         wanted = 1 if self.link.bounds else 0
@@ -159,9 +263,13 @@ class TransferOp(ChannelUseOp):
 _KEY = "%channel `` custom<Indices>($key, type($key))"
 
 
-@irdl_op_definition
+@operation
 class SendOp(pvl.Statement, TransferOp):
-    """Sends the message that its region yields."""
+    """
+    Sends the message that its region yields.
+
+        ep.send %shift[%i] { pvl.yield %j }
+    """
 
     name = "ep.send"
     message = region_def("single_block")
@@ -178,9 +286,13 @@ def _require_destination(place: SSAValue, link: ChannelOp) -> None:
     require_type(link.message_type, pvl.element_of(place.type))
 
 
-@irdl_op_definition
+@operation
 class ReceiveOp(pvl.Statement, TransferOp):
-    """Waits for a message, and only then evaluates the place to write it to."""
+    """
+    Waits for a message, and only then evaluates the place to write it to.
+
+        ep.receive %shift[%i] { %y = pvl.cell %a[%j] : !pvl.place<!pvl.int> pvl.yield %y }
+    """
 
     name = "ep.receive"
     destination = region_def("single_block")
@@ -193,28 +305,44 @@ class ReceiveOp(pvl.Statement, TransferOp):
         _require_destination(pvl.yielded(self.destination), self.link)
 
 
-@irdl_op_definition
+@operation
 class ScatterOp(pvl.Statement, ChannelUseOp):
-    """Computes a message for each key of the channel's range, then sends them all."""
+    """
+    Computes a message for each key of the channel's range, then sends them all.
+
+        ep.scatter %outward (%k: !pvl.int) { pvl.yield %k }
+    """
 
     name = "ep.scatter"
     channel = operand_def(ChannelType)
     message = region_def("single_block")
     assembly_format = assembly("%channel ^message")
 
+    def __init__(self, channel: Value, message: Body) -> None:
+        self._build([channel], [yielding(message)])
+
     def verify_(self) -> None:
         self.require_shape("scatter")
         require_yield(self.message, self.link.message_type, [pvl.INT])
 
 
-@irdl_op_definition
+@operation
 class GatherOp(pvl.Statement, ChannelUseOp):
-    """Waits for a message for each key of the channel's range, then writes them all."""
+    """
+    Waits for a message for each key of the channel's range, then writes them all.
+
+        ep.gather %inward (%k: !pvl.int) {
+          %y = pvl.cell %a[%k] : !pvl.place<!pvl.int> pvl.yield %y
+        }
+    """
 
     name = "ep.gather"
     channel = operand_def(ChannelType)
     destination = region_def("single_block")
     assembly_format = assembly("%channel ^destination")
+
+    def __init__(self, channel: Value, destination: Body) -> None:
+        self._build([channel], [yielding(destination)])
 
     def verify_(self) -> None:
         self.require_shape("gather")
@@ -222,9 +350,13 @@ class GatherOp(pvl.Statement, ChannelUseOp):
         _require_destination(pvl.yielded(self.destination), self.link)
 
 
-@irdl_op_definition
+@operation
 class FindSenderOp(pvl.Statement, ChannelUseOp):
-    """Searches the channel's range for a sender whose receiver has this index. -1 if none."""
+    """
+    Searches the channel's range for a sender whose receiver has this index. -1 if none.
+
+        %r = ep.find_sender %shift, %i
+    """
 
     name = "ep.find_sender"
     channel = operand_def(ChannelType)
@@ -232,16 +364,27 @@ class FindSenderOp(pvl.Statement, ChannelUseOp):
     result = result_def(pvl.INT)
     assembly_format = assembly("%channel `,` $receiver")
 
+    def __init__(self, channel: Value, receiver: Value) -> None:
+        self._build([channel, receiver], result=pvl.INT)
+
     def verify_(self) -> None:
         self.require_shape("map")
 
 
-@irdl_op_definition
+@operation
 class InBoundsOp(pvl.Statement, sorts.TargetOp):
-    """Stops a run unless every member of the target exists. In PVL it is an assertion."""
+    """
+    Stops a run unless every member of the target exists. In PVL it is an assertion.
+
+        ep.in_bounds %F[%i to %j]
+    """
 
     name = "ep.in_bounds"
+    traits = traits_def(Within(SystemOp))
     assembly_format = assembly(sorts.TARGET)
+
+    def __init__(self, sort: Value, indices: Sequence[Value] = ()) -> None:
+        self._build([sort, *indices])
 
 
 EP = Dialect(

@@ -1,14 +1,16 @@
 """Reads IR as text. Operations without a location get their place in the file."""
 
 from xdsl.context import Context
-from xdsl.dialects.builtin import FileLineColLoc, ModuleOp, StringAttr, UnknownLoc
+from xdsl.dialects.builtin import FileLineColLoc, ModuleOp, StringAttr, SymbolRefAttr, UnknownLoc
 from xdsl.ir import Operation
 from xdsl.parser import Parser
-from xdsl.utils.exceptions import DiagnosticException, ParseError, VerifyException
+from xdsl.utils.exceptions import ParseError, VerifyException
 
+from choreo_dialect import pvl
 from choreo_dialect.diagnostics import error, too_deep
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.ir.builder import int_attr
+from choreo_dialect.pvl.references import lookup
 from choreo_dialect.support.limits import MAX_NESTING
 
 
@@ -38,21 +40,23 @@ class _LocatingParser(Parser):
 
 def parse_ir(context: Context, source: Source, implicit_module: bool = True) -> ModuleOp:
     try:
-        return _LocatingParser(context, source).parse_module(implicit_module)
+        module = _LocatingParser(context, source).parse_module(implicit_module)
     except ParseError as problem:
         raise error("syntax", source.position(problem.span.start), problem.msg) from None
+    _hoist_foreign_symbols(module)
+    return module
 
 
-def verify_ir(op: Operation) -> None:
-    """Run the verifiers of an operation and all within it, and locate the first failure."""
-    # Definitions and children come first, because a verifier may rely on theirs.
-    for region in op.regions:
-        for block in region.blocks:
-            for child in block.ops:
-                verify_ir(child)
-    try:
-        op.verify(verify_nested_ops=False)
-        for block in [b for region in op.regions for b in region.blocks if b.is_empty]:
-            block.verify()
-    except DiagnosticException as problem:
-        raise error("invalid-ir", op, f"{op.name}: {problem}") from None
+def _hoist_foreign_symbols(module: ModuleOp) -> None:
+    """
+    A `func.func` may stand in a class, and stored IR may call it there. Such a name is looked up
+    in the module, so the declaration moves there, unless the module has that name already.
+    """
+    for owner in [op for op in module.ops if isinstance(op, pvl.ContainerOp)]:
+        for member in owner.children():
+            name = member.get_attr_or_prop("sym_name")
+            if isinstance(member, pvl.ChoreoOp) or not isinstance(name, StringAttr):
+                continue
+            if lookup(module, SymbolRefAttr(name)) is None:
+                member.detach()
+                module.body.block.insert_op_before(member, owner)

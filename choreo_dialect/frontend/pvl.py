@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from xdsl.dialects.builtin import ModuleOp
 
-from choreo_dialect.checks import check
+from choreo_dialect.checks import check, trust_operations
 from choreo_dialect.diagnostics import Errors
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.declarations import build_module
@@ -23,5 +23,6 @@ def parse_pvl(sources: Sequence[Source]) -> ModuleOp:
             declarations += parse(source)
     errors.raise_if_any()
     module = build_module(declarations, errors)
+    trust_operations(module)
     check(module, errors)
     return module

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable, Generator, Iterable, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from typing import TypeVar, cast
 
-from xdsl.dialects.builtin import IntAttr, LocationAttr, StringAttr, UnknownLoc
+from xdsl.dialects.builtin import LocationAttr, ModuleOp, StringAttr, UnknownLoc
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
+from xdsl.pattern_rewriter import PatternRewriter
+from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.trees import erase_unused, expression_of, is_root, is_true
+from choreo_dialect.ir.trees import expression_of, is_root, is_true, walk
+from choreo_dialect.pvl import expressions
 from choreo_dialect.support.names import set_name
 
 OpT = TypeVar("OpT", bound=Operation)
@@ -22,8 +24,8 @@ Binder = tuple[str, Attribute]
 Substitution = Mapping[SSAValue, SSAValue | Thunk]
 """What stands for each binder: an existing expression, which is copied, or a thunk."""
 
-int_attr: Callable[[int], IntAttr] = cache(IntAttr)
-place_of: Callable[[Attribute], pvl.PlaceType] = cache(pvl.PlaceType)
+int_attr = expressions.int_attr
+place_of = expressions.place_of
 _UNKNOWN = UnknownLoc()
 
 
@@ -31,13 +33,24 @@ class Builder:
     """
     Collects new operations in `ops`. A value that it returns is meant for one use: call
     `copy` or a thunk for each further one.
+
+    In a pattern, pass the `rewriter`. All that the builder moves or erases then goes through it.
     """
 
-    def __init__(self, location: LocationAttr = _UNKNOWN) -> None:
+    def __init__(
+        self, location: LocationAttr = _UNKNOWN, rewriter: PatternRewriter | None = None
+    ) -> None:
         self.location = location
+        self.rewriter = rewriter
         self.ops: list[Operation] = []
 
     # Operations and regions
+
+    def put(self, op: OpT) -> OpT:
+        """Add an operation, at the present location."""
+        op.location = self.location
+        self.ops.append(op)
+        return op
 
     def op(
         self,
@@ -98,21 +111,71 @@ class Builder:
             self.ops = outer
         return Region(block)
 
+    # Changing what exists
+
     def inline(self, region: Region) -> SSAValue:
         """Move a region's operations here, and return the value that it yielded."""
-        value = pvl.yielded(region)
-        ops = list(region.block.ops)
-        for op in ops:
-            op.detach()
-        ops.pop().erase()
-        self.ops += ops
+        value, end = pvl.yielded(region), region.block.last_op
+        assert end is not None
+        self._erase(end)
+        self.take(region.block)
         return value
 
     def take(self, block: Block) -> None:
         """Move a block's statements here."""
-        for op in list(block.ops):
-            op.detach()
-            self.ops.append(op)
+        if self.rewriter is not None and (owner := block.parent_op()) is not None:
+            self.rewriter.notify_op_modified(owner)
+        self.ops += [block.detach_op(op) for op in list(block.ops)]
+
+    def move(self, region: Region) -> Region:
+        """A new region with the contents of an operation's, which is left empty."""
+        return (self.rewriter or Rewriter).move_region_contents_to_new_regions(region)
+
+    def replace(self, op: Operation, value: SSAValue | None = None) -> None:
+        """Put what was built in the place of `op`, with `value` for its result."""
+        assert self.rewriter is not None
+        self.rewriter.insert(self.ops, InsertPoint.before(op))
+        self.ops = []
+        if value is not None:
+            if (new := expression_of(value)) is not None:
+                inherit(new, op)
+            # xDSL would give a nameless variable the name of the old value.
+            hint = value.name_hint
+            self.rewriter.replace_all_uses_with(op.results[0], value)
+            value.name_hint = hint
+        self.discard(op)
+
+    def discard(self, op: Operation) -> None:
+        """Erase an operation, and the expressions that only it used, even if they may fail."""
+        operands = list(op.operands)
+        self._erase(op)
+        while operands:
+            value = operands.pop()
+            unused = expression_of(value)
+            if unused is not None and unused.parent is not None and value.first_use is None:
+                operands += unused.operands
+                self._erase(unused)
+
+    def _erase(self, op: Operation) -> None:
+        (Rewriter.erase_op if self.rewriter is None else self.rewriter.erase)(op)
+
+    def _erase_all(self, region: Region) -> None:
+        for op in reversed(list(region.block.ops)):
+            self._erase(op)
+
+    @contextmanager
+    def replacing(self, old: Operation) -> Generator[None]:
+        """The statements that are built meanwhile get the attributes that a user gave `old`."""
+        if not old.attributes:
+            yield
+            return
+        # The statements in a branch are not what replaces it.
+        has_branches = len(old.regions) > 1 or isinstance(old, pvl.BodyOp | pvl.ContractedOp)
+        ops, start, kept = self.ops, len(self.ops), set(walk(old) if has_branches else ())
+        yield
+        for new in [inner for op in ops[start:] for inner in walk(op) if inner not in kept]:
+            if isinstance(new, pvl.Statement | pvl.FormulaOp | pvl.CallOp):
+                inherit(new, old)
 
     def copy(self, value: SSAValue, substitution: Substitution | None = None) -> SSAValue:
         return Copier(self, substitution).value(value)
@@ -123,22 +186,20 @@ class Builder:
     # Expressions
 
     def integer(self, value: int) -> SSAValue:
-        return self.value(pvl.ConstantOp, pvl.INT, value=int_attr(value))
+        return self.put(pvl.ConstantOp(int(value))).result
 
     def constant(self, word: str) -> SSAValue:
         type, value = pvl.NAMED_CONSTANTS[word]
         return self.value(pvl.ConstantOp, type, value=int_attr(value))
 
     def boolean(self, value: bool) -> SSAValue:
-        return self.constant("true" if value else "false")
+        return self.put(pvl.ConstantOp(bool(value))).result
 
     def wildcard(self) -> SSAValue:
-        return self.value(pvl.WildcardOp, pvl.RATIONAL)
+        return self.put(pvl.WildcardOp()).result
 
     def binary(self, kind: type[pvl.BinaryOp], lhs: SSAValue, rhs: SSAValue) -> SSAValue:
-        type = kind.infer(lhs.type, rhs.type)
-        assert type is not None, (kind, lhs.type, rhs.type)
-        return self.value(kind, type, [lhs, rhs])
+        return self.put(kind(lhs, rhs)).result
 
     def add(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
         return self.binary(pvl.AddOp, lhs, rhs)
@@ -162,20 +223,16 @@ class Builder:
         return self.binary(pvl.IndexOp, sequence, index)
 
     def size(self, collection: SSAValue) -> SSAValue:
-        return self.value(pvl.SizeOp, pvl.INT, [collection])
+        return self.put(pvl.SizeOp(collection)).result
 
     def not_(self, value: SSAValue) -> SSAValue:
-        return self.value(pvl.NotOp, pvl.BOOL, [value])
+        return self.put(pvl.NotOp(value)).result
 
     def non_null(self, value: SSAValue) -> SSAValue:
         return self.ne(value, self.constant("null"))
 
     def short_circuit(self, kind: type[pvl.ShortCircuitOp], lhs: SSAValue, rhs: Thunk) -> SSAValue:
-        region = self.region(rhs)
-        types = (lhs.type, pvl.yielded(region).type)
-        return self.value(
-            kind, pvl.RESOURCE if pvl.RESOURCE in types else pvl.BOOL, [lhs], [region]
-        )
+        return self.put(kind(lhs, self.region(rhs))).result
 
     def and_(self, lhs: SSAValue, rhs: Thunk) -> SSAValue:
         """`lhs && rhs`, or `**` if either is a resource."""
@@ -188,16 +245,25 @@ class Builder:
         """The conjunction of the parts, less those that are `true`. Each builds all of its own."""
         result: SSAValue | None = None
         for part in parts:
-            for region in _conjunct_regions(self.region(part)):
-                right = pvl.yielded(region)
-                if is_true(right):
-                    region.erase()
+            for region in self._conjunct_regions(self.region(part)):
+                if is_true(pvl.yielded(region)):
+                    self._erase_all(region)
                 elif result is None:
                     result = self.inline(region)
                 else:
-                    type = pvl.RESOURCE if pvl.RESOURCE in (result.type, right.type) else pvl.BOOL
-                    result = self.value(pvl.AndOp, type, [result], [region])
+                    result = self.put(pvl.AndOp(result, region)).result
         return self.boolean(True) if result is None else result
+
+    def _conjunct_regions(self, region: Region) -> list[Region]:
+        """Takes a newly built conjunction apart, so that joining it needs no parentheses."""
+        found: list[Region] = []
+        end = region.block.last_op
+        assert end is not None
+        while isinstance(op := end.prev_op, pvl.AndOp) and end.operands[0] is op.result:
+            end.operands[0] = op.lhs
+            found.append(self.move(op.rhs))
+            self._erase(op)
+        return [region, *reversed(found)]
 
     def any(self, parts: Iterable[Thunk]) -> SSAValue:
         result: SSAValue | None = None
@@ -206,16 +272,12 @@ class Builder:
         return self.boolean(False) if result is None else result
 
     def select(self, condition: SSAValue, then: Thunk, otherwise: Thunk) -> SSAValue:
-        regions = [self.region(then), self.region(otherwise)]
-        type = pvl.common_type(*(pvl.yielded(region).type for region in regions))
-        assert type is not None
-        return self.value(pvl.SelectOp, type, [condition], regions)
+        return self.put(pvl.SelectOp(condition, self.region(then), self.region(otherwise))).result
 
     def let(
         self, name: str, type: Attribute, value: SSAValue, body: Callable[[SSAValue], SSAValue]
     ) -> SSAValue:
-        region = self.region(body, (name, type))
-        return self.value(pvl.LetOp, pvl.yielded(region).type, [value], [region])
+        return self.put(pvl.LetOp(value, self.region(body, (name, type)))).result
 
     def coerced(self, value: SSAValue, type: Attribute) -> SSAValue:
         """`value` as one of `type`: `null` as an object, say, or an integer as a fraction."""
@@ -241,8 +303,7 @@ class Builder:
     def quantifier(
         self, kind: type[pvl.QuantifierOp], body: Callable[..., SSAValue], *binders: Binder
     ) -> SSAValue:
-        region = self.region(body, *binders)
-        return self.value(kind, pvl.yielded(region).type, regions=[region])
+        return self.put(kind(self.region(body, *binders))).result
 
     def forall(
         self,
@@ -259,37 +320,32 @@ class Builder:
         return self.quantifier(pvl.ForallOp, ranged, (name, pvl.INT))
 
     def old(self, label: SSAValue | None, body: Thunk) -> SSAValue:
-        region = self.region(body)
-        labels = [] if label is None else [label]
-        return self.value(pvl.OldOp, pvl.yielded(region).type, labels, [region])
+        return self.put(pvl.OldOp(self.region(body), label)).result
 
     def field(self, receiver: SSAValue, field: pvl.FieldOp) -> SSAValue:
-        return self.value(pvl.FieldOfOp, place_of(field.type), [receiver], field=field.reference())
+        return self.put(pvl.FieldOfOp(receiver, field)).result
 
     def cell(self, array: SSAValue, index: SSAValue) -> SSAValue:
-        return self.value(pvl.CellOp, place_of(pvl.element_of(array.type)), [array, index])
+        return self.put(pvl.CellOp(array, index)).result
 
     def length(self, array: SSAValue) -> SSAValue:
-        return self.value(pvl.LengthOp, pvl.INT, [array])
+        return self.put(pvl.LengthOp(array)).result
 
     def read(self, place: SSAValue) -> SSAValue:
-        return self.value(pvl.ReadOp, pvl.element_of(place.type), [place])
+        return self.put(pvl.ReadOp(place)).result
 
     def perm(self, place: SSAValue, amount: SSAValue | None = None) -> SSAValue:
-        return self.value(pvl.PermOp, pvl.RESOURCE, [place, amount or self.integer(1)])
+        return self.put(pvl.PermOp(place, amount or self.integer(1))).result
 
     def scale(self, amount: SSAValue, resource: SSAValue) -> SSAValue:
-        return self.value(pvl.ScaleOp, pvl.RESOURCE, [amount, resource])
+        return self.put(pvl.ScaleOp(amount, resource)).result
 
     def invoke(self, callee: pvl.CallableOp, arguments: Sequence[SSAValue]) -> pvl.InvocationOp:
         """Apply a function or predicate, or call a method or constructor."""
-        kind: type[pvl.InvocationOp] = pvl.ApplyOp
-        results = [] if callee.returns is None else [callee.returns]
         if isinstance(callee, pvl.ConstructorOp):
-            kind, results = pvl.NewOp, [callee.block.args[0].type]
-        elif isinstance(callee, pvl.MethodOp):
-            kind = pvl.CallOp
-        return self.op(kind, arguments, results=results, callee=callee.reference())
+            return self.put(pvl.NewOp(callee, arguments))
+        kind = pvl.CallOp if isinstance(callee, pvl.MethodOp) else pvl.ApplyOp
+        return self.put(kind(callee, arguments))
 
     def apply(self, callee: pvl.CallableOp, *arguments: SSAValue) -> SSAValue:
         return self.invoke(callee, arguments).results[0]
@@ -302,10 +358,10 @@ class Builder:
         return variable
 
     def write(self, place: SSAValue, value: SSAValue) -> Operation:
-        return self.op(pvl.WriteOp, [place, value])
+        return self.put(pvl.WriteOp(place, value))
 
     def label(self, name: str) -> SSAValue:
-        label = self.value(pvl.LabelOp, pvl.LABEL)
+        label = self.put(pvl.LabelOp()).result
         set_name(label, name)
         return label
 
@@ -322,14 +378,14 @@ class Builder:
         """
         region = self.region(body, *binders)
         if is_true(pvl.yielded(region)) and kind is not pvl.DefinitionOp:
-            region.erase()
+            self._erase_all(region)
             return
-        op = self.op(kind, regions=[region])
+        op = self.put(kind(region))
         if blame is not None:
             op.attributes[BLAME] = StringAttr(blame)
 
     def body(self, build: Callable[[], object]) -> None:
-        self.op(pvl.BodyOp, regions=[self.statements(build)])
+        self.put(pvl.BodyOp(self.statements(build)))
 
     def statements(self, build: Callable[[], object]) -> Region:
         """A region of statements, whatever `build` returns."""
@@ -343,7 +399,7 @@ class Builder:
         then: Callable[[], object],
         otherwise: Callable[[], object] = lambda: None,
     ) -> None:
-        self.op(pvl.IfOp, [condition], [self.statements(then), self.statements(otherwise)])
+        self.put(pvl.IfOp(condition, self.statements(then), self.statements(otherwise)))
 
     def while_(
         self, invariants: Callable[[], object], condition: Thunk, body: Callable[[], object]
@@ -361,6 +417,11 @@ class Builder:
         """A `par` block, whose contract and body `content` builds."""
         bounds = [self.get(lo), self.get(hi)]
         return self.op(pvl.ParOp, bounds, [self.region(content, (name, pvl.INT))])
+
+    def add_declaration(self, module: ModuleOp, op: pvl.SymbolOp) -> None:
+        """Put a declaration at the end of the module."""
+        end = InsertPoint.at_end(module.body.block)
+        (Rewriter.insert_op if self.rewriter is None else self.rewriter.insert)(op, end)
 
     def declare(
         self, kind: type[OpT], symbol: str, binders: Sequence[Binder] = (), **properties: Attribute
@@ -392,16 +453,11 @@ def blame_of(op: Operation) -> str | None:
     return text_attribute(op, BLAME)
 
 
-def _conjunct_regions(region: Region) -> list[Region]:
-    """Takes a newly built conjunction apart, so that joining it needs no parentheses."""
-    found: list[Region] = []
-    end = region.block.last_op
-    assert end is not None
-    while isinstance(op := end.prev_op, pvl.AndOp) and end.operands[0] is op.result:
-        end.operands[0] = op.lhs
-        found.append(op.detach_region(0))
-        region.block.erase_op(op)
-    return [region, *reversed(found)]
+def inherit(new: Operation, old: Operation) -> None:
+    """Give `new` the attributes of `old` that are not ours, unless it has them."""
+    for name, value in old.attributes.items():
+        if not name.startswith(("pvl.", "chor.", "ep.")):
+            new.attributes.setdefault(name, value)
 
 
 def new_block(*binders: Binder) -> Block:
@@ -491,14 +547,6 @@ class Copier:
         for op in block.ops:
             if is_root(op):
                 self.statement(op)
-
-
-def discard(op: Operation) -> None:
-    """Erase an operation, and the expressions that only it used."""
-    operands = list(op.operands)
-    op.detach()
-    op.erase()
-    erase_unused(operands)
 
 
 def localize(block: Block) -> None:

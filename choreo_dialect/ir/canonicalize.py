@@ -171,10 +171,9 @@ def _statement(op: Operation, rewriter: PatternRewriter) -> None:
         elif not then and not otherwise and _is_total(op.condition):
             rewriter.erase(op)
         elif not then and otherwise:
-            b = Builder(op.location)
-            regions = [op.detach_region(op.otherwise), op.detach_region(0)]
-            b.op(pvl.IfOp, [b.not_(op.operands[0])], regions)
-            rewriter.replace(op, b.ops)
+            b = Builder(op.location, rewriter)
+            b.put(pvl.IfOp(b.not_(op.condition), b.move(op.otherwise), b.move(op.then)))
+            b.replace(op)
 
 
 class Simplify(RewritePattern):
@@ -182,17 +181,6 @@ class Simplify(RewritePattern):
         if not isinstance(op, pvl.Expression):
             _statement(op, rewriter)
         elif not _shapes_a_guard(op):
-            b, ends = Builder(op.location), [region.block.last_op for region in op.regions]
+            b = Builder(op.location, rewriter)
             if (value := _rule(type(op))(b, op)) is not None:
-                for end in ends:
-                    if end is not None and end.parent is None:
-                        rewriter.handle_operation_removal(end)
-                rewriter.insert(b.ops)
-                # Not `replace`, which would give a nameless variable this value's name.
-                hint = value.name_hint
-                rewriter.replace_all_uses_with(op.results[0], value)
-                value.name_hint = hint
-                rewriter.erase(op)
-
-
-SIMPLIFY = Simplify()
+                b.replace(op, value)

@@ -30,6 +30,11 @@ def ensure_tree_form(module: ModuleOp, symbols: Symbols) -> None:
             form.regions(op)
 
 
+def is_plainly_tree_form(module: ModuleOp) -> bool:
+    """If so, `ensure_tree_form` has nothing to do."""
+    return all(_is_postfix(op) for op in module.ops if isinstance(op, pvl.ChoreoOp))
+
+
 def _is_postfix(root: Operation) -> bool:
     """
     The usual case, which is quick to see: each block reads as code for a stack machine, and the

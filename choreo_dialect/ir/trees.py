@@ -7,17 +7,17 @@ expressions, such as variables and endpoints. `tree_form` makes this reading val
 
 from collections.abc import Iterator
 
-from xdsl.ir import Block, Operation, OpResult, SSAValue
+from xdsl.ir import Block, Operation, SSAValue
 from xdsl.rewriter import InsertPoint
 
 from choreo_dialect import pvl
+from choreo_dialect.pvl.operands import depends_on, expression_of, inputs, values_in
 
-
-def expression_of(value: SSAValue) -> pvl.Expression | None:
-    """The operation that computes a value, or `None` for a binder."""
-    if type(value) is OpResult and isinstance(value.op, pvl.Expression):
-        return value.op
-    return None
+__all__ = [
+    "ancestors", "before_statement", "conjuncts", "depends_on", "effects_of",
+    "expression_of", "fingerprint", "free_binders", "guards_of", "inputs", "is_false", "is_root",
+    "is_true", "predicate_instance", "range_guard", "roots", "same", "tree", "values_in", "walk",
+]  # fmt: skip
 
 
 def is_root(op: Operation) -> bool:
@@ -58,37 +58,11 @@ def ancestors(op: Operation) -> Iterator[Operation]:
         op = parent
 
 
-def inputs(op: Operation) -> list[SSAValue]:
-    """An expression's operands, and then the values that its regions yield."""
-    values = list(op.operands)
-    for region in op.regions:
-        last = region.block.last_op
-        if isinstance(last, pvl.YieldOp):
-            values.append(last.operands[0])
-    return values
-
-
-def values_in(value: SSAValue) -> Iterator[SSAValue]:
-    """The value and all that it is computed from, each once, outermost and leftmost first."""
-    stack, seen = [value], set[SSAValue]()
-    while stack:
-        current = stack.pop()
-        if current not in seen:
-            seen.add(current)
-            yield current
-            if (op := expression_of(current)) is not None:
-                stack += reversed(inputs(op))
-
-
 def tree(value: SSAValue) -> Iterator[pvl.Expression]:
     """The operations of an expression."""
     for part in values_in(value):
         if (op := expression_of(part)) is not None:
             yield op
-
-
-def depends_on(value: SSAValue, *binders: SSAValue) -> bool:
-    return any(part in binders for part in values_in(value))
 
 
 def free_binders(value: SSAValue) -> list[SSAValue]:
@@ -193,14 +167,3 @@ def predicate_instance(value: SSAValue) -> pvl.ApplyOp | None:
     while isinstance(op, pvl.ScaleOp):
         op = op.resource.owner
     return op if isinstance(op, pvl.ApplyOp) and op.result.type == pvl.RESOURCE else None
-
-
-def erase_unused(values: list[SSAValue]) -> None:
-    """Erase the expressions that computed these values, as far as nothing else uses them."""
-    while values:
-        value = values.pop()
-        op = expression_of(value)
-        if op is not None and op.parent is not None and value.first_use is None:
-            values += op.operands
-            op.detach()
-            op.erase()

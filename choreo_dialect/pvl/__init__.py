@@ -34,10 +34,8 @@ from choreo_dialect.pvl.expressions import (
     NAMED_CONSTANTS,
     AddOp,
     AndOp,
-    ApplyOp,
     ArithmeticOp,
     BinaryOp,
-    CallOp,
     CellOp,
     CollectionOp,
     ConsOp,
@@ -47,14 +45,12 @@ from choreo_dialect.pvl.expressions import (
     DropOp,
     EqOp,
     EqualityOp,
-    FieldOfOp,
     FractionOp,
     GeOp,
     GtOp,
     HeapPlaceOp,
     ImpliesOp,
     IndexOp,
-    InvocationOp,
     LengthOp,
     LeOp,
     LetOp,
@@ -65,7 +61,6 @@ from choreo_dialect.pvl.expressions import (
     NegOp,
     NeOp,
     NewArrayOp,
-    NewOp,
     NotOp,
     OrderOp,
     OrOp,
@@ -168,6 +163,7 @@ from choreo_dialect.pvl.types import (
     narrows,
     spell,
 )
+from choreo_dialect.pvl.uses import ApplyOp, CallOp, FieldOfOp, InvocationOp, NewOp
 
 __all__ = [
     "AddOp", "AdtOp", "AdtType", "AndOp", "ApplyOp", "ArithmeticOp", "ArrayType", "AssertOp",

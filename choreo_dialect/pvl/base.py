@@ -5,30 +5,43 @@ from __future__ import annotations
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar
 
-from xdsl.ir import Attribute, Operation, Region, SSAValue
-from xdsl.irdl import IRDLOperation, irdl_op_definition, traits_def, var_operand_def
-from xdsl.parser import Parser
-from xdsl.pattern_rewriter import RewritePattern
-from xdsl.printer import Printer
+from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
+from xdsl.irdl import IRDLOperation, traits_def, var_operand_def
 from xdsl.traits import (
     EffectInstance,
-    HasCanonicalizationPatternsTrait,
+    HasAncestor,
     IsTerminator,
     MemoryEffect,
     MemoryEffectKind,
+    OpTrait,
     Pure,
     RecursiveMemoryEffect,
     Resource,
+    SymbolOpInterface,
 )
 from xdsl.utils.exceptions import VerifyException
 
-from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.diagnostics import invalid
+from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.types import Nominal, assignable, spell
 
-if TYPE_CHECKING:
-    from xdsl.irdl.declarative_assembly_format import FormatProgram
+Value = SSAValue | Operation
+"""A value, or the operation whose one result it is."""
+Body = Region | Block | Sequence[Operation]
+"""What goes into a region. Binders are the arguments of a `Block`."""
+Kinds = tuple[type[Operation], ...]
+
+_GENERIC_KEYWORDS = {
+    "operands",
+    "result_types",
+    "properties",
+    "attributes",
+    "successors",
+    "regions",
+}
 
 # What evaluating an expression may do, as bits.
 FAILS = 1
@@ -63,41 +76,75 @@ class DeclaredEffects(MemoryEffect):
         return {effect for bits, effect in _XDSL_EFFECTS.items() if own & bits}
 
 
-class Simplifies(HasCanonicalizationPatternsTrait):
-    @classmethod
-    def get_canonicalization_patterns(cls) -> tuple[RewritePattern, ...]:
-        from choreo_dialect.ir.canonicalize import SIMPLIFY
+class _Constructible(Nominal):
+    """Beside its own constructor, each operation takes the keywords of `IRDLOperation`."""
 
-        return (SIMPLIFY,)
+    if not TYPE_CHECKING:
+
+        def __call__(cls, *arguments, **keywords):
+            if keywords and not arguments and keywords.keys() <= _GENERIC_KEYWORDS:
+                return cls.build(**keywords)
+            return super().__call__(*arguments, **keywords)
 
 
-_FORMATS: dict[type, str] = {}
+class FitsParent(OpTrait):
+    """The operation stands in a region that may hold it, as `ChoreoOp.contents` says."""
+
+    def verify(self, op: Operation) -> None:
+        parent, region = op.parent_op(), op.parent_region()
+        if parent is None or region is None:
+            return
+        if isinstance(parent, ChoreoOp):
+            # The parent's own verifier says where it needs a yield, and where it has none.
+            fits = isinstance(op, YieldOp) or parent.may_hold(
+                parent.regions.index(region), type(op)
+            )
+        elif isinstance(parent, ModuleOp):
+            fits = op.has_trait(SymbolOpInterface)
+        else:
+            raise invalid(op, f"{op.name} cannot stand inside {parent.name}")
+        if not fits:
+            raise invalid(op, f"{op.name} cannot stand here in {parent.name}")
 
 
-class ChoreoOp(IRDLOperation, metaclass=Nominal):
+class Within(HasAncestor):
+    """Like `HasAncestor`, but an operation that is in no module yet is left alone."""
+
+    def verify(self, op: Operation) -> None:
+        if self.get_ancestor(op) is None and isinstance(op.get_toplevel_object(), ModuleOp):
+            raise invalid(op, f"{op.name} can only stand inside {self.op_types[0].name}")
+
+
+class ChoreoOp(IRDLOperation, metaclass=_Constructible):
     """An operation of `pvl`, `chor` or `ep`. Unless it is an expression, it has any effect."""
 
-    def __init_subclass__(cls) -> None:
-        # xDSL would compile every format on import, though most runs read and print no IR.
-        super().__init_subclass__()
-        if (text := vars(cls).get("assembly_format")) is not None:
-            _FORMATS[cls] = text
-            del cls.assembly_format
+    traits = traits_def(FitsParent())
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        """Which of our operations each region may hold. The last entry serves all further ones."""
+        return [VALUE]
 
     @classmethod
     @cache
-    def _syntax(cls) -> FormatProgram:
-        from choreo_dialect.pvl.directives import compile_format
+    def may_hold(cls, region: int, child: type[Operation]) -> bool:
+        contents = cls.contents()
+        return issubclass(child, contents[min(region, len(contents) - 1)])
 
-        text = next(_FORMATS[kind] for kind in cls.__mro__ if kind in _FORMATS)
-        return compile_format(text, cls.get_irdl_definition())
-
-    @classmethod
-    def parse(cls, parser: Parser) -> Self:
-        return cls._syntax().parse(parser, cls)
-
-    def print(self, printer: Printer) -> None:
-        self._syntax().print(printer, self)
+    def _build(
+        self,
+        operands: Sequence[Value] = (),
+        regions: Sequence[Region] = (),
+        result: Attribute | None = None,
+        **properties: Attribute | None,
+    ) -> None:
+        Operation.__init__(
+            self,
+            operands=[value_of(operand) for operand in operands],
+            result_types=() if result is None else (result,),
+            properties={name: value for name, value in properties.items() if value is not None},
+            regions=regions,
+        )
 
 
 class Statement(ChoreoOp):
@@ -115,17 +162,55 @@ class Expression(ChoreoOp):
         return self.EFFECTS
 
 
-@irdl_op_definition
+@operation
 class YieldOp(ChoreoOp):
-    """Ends a region that computes a value."""
+    """
+    Ends a region that computes a value.
+
+        pvl.assert { pvl.yield %p }
+    """
 
     name = "pvl.yield"
     values = var_operand_def()
     traits = traits_def(IsTerminator(), Pure())
     assembly_format = assembly("%values")
 
+    def __init__(self, value: Value) -> None:
+        self._build([value])
+
     def verify_(self) -> None:
         require(len(self.values) == 1, "takes exactly one value")
+
+
+VALUE: Kinds = (Expression, YieldOp)
+STATEMENTS: Kinds = (Expression, Statement)
+
+
+def value_of(value: Value) -> SSAValue:
+    return value if isinstance(value, SSAValue) else SSAValue.get(value)
+
+
+def region_of(body: Body) -> Region:
+    if isinstance(body, Region):
+        return body
+    return Region(body if isinstance(body, Block) else Block(body))
+
+
+def yielding(body: Body | Value) -> Region:
+    """
+    A region that computes a value: that of its last operation, unless it ends in `pvl.yield`.
+    It may also be just a value, or one operation, which is taken in if it stands nowhere yet.
+    """
+    if isinstance(body, SSAValue | Operation):
+        is_loose = isinstance(body, Operation) and body.parent is None
+        return region_of([*([body] if is_loose else []), YieldOp(body)])
+    region = region_of(body)
+    last = region.block.last_op
+    if last is None:
+        raise VerifyException("a region that computes a value cannot be empty")
+    if not isinstance(last, YieldOp):
+        region.block.add_op(YieldOp(last))
+    return region
 
 
 def yielded(region: Region) -> SSAValue:

@@ -6,22 +6,33 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Self
 
-from xdsl.dialects.builtin import IntAttr, ModuleOp, SymbolNameConstraint, SymbolRefAttr, UnitAttr
+from xdsl.dialects.builtin import (
+    IntAttr,
+    ModuleOp,
+    StringAttr,
+    SymbolNameConstraint,
+    SymbolRefAttr,
+    UnitAttr,
+)
 from xdsl.ir import Attribute, BlockArgument, Operation, SSAValue
-from xdsl.irdl import irdl_op_definition, opt_prop_def, prop_def, region_def, traits_def
+from xdsl.irdl import opt_prop_def, prop_def, region_def, traits_def
 from xdsl.parser import Parser
 from xdsl.printer import Printer
-from xdsl.traits import HasParent, NoTerminator, SymbolOpInterface, SymbolTable
+from xdsl.traits import HasParent, NoTerminator, OpTrait, SymbolOpInterface, SymbolTable
 
 from choreo_dialect.pvl.base import (
+    Body,
     ChoreoOp,
+    Kinds,
+    region_of,
     require,
     require_statements,
     require_yield,
 )
-from choreo_dialect.pvl.specifications import DecreasesOp, FormulaOp
-from choreo_dialect.pvl.statements import ContractedOp
-from choreo_dialect.pvl.syntax import assembly, parse_arguments, print_arguments
+from choreo_dialect.pvl.hooks import PROGRAM_VERIFIERS
+from choreo_dialect.pvl.specifications import DecreasesOp, EnsuresOp, FormulaOp, RequiresOp
+from choreo_dialect.pvl.statements import ContractedOp, require_last
+from choreo_dialect.pvl.syntax import assembly, operation, parse_arguments, print_arguments
 from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
 from choreo_dialect.support.names import name_of_symbol
 
@@ -34,6 +45,23 @@ def _reference(root: str, *nested: str) -> SymbolRefAttr:
 @cache
 def _ref_type(symbol: str) -> RefType:
     return RefType(_reference(symbol))
+
+
+class UniqueMembers(OpTrait):
+    """
+    No two members have one symbol. The operation is no `SymbolTable`, because xDSL looks up a
+    name only in the nearest one: a `func.call` inside could not reach the module's functions.
+    """
+
+    def verify(self, op: Operation) -> None:
+        SymbolTable().verify(op)
+
+
+def _flag(is_set: bool) -> UnitAttr | None:
+    return UnitAttr() if is_set else None
+
+
+_VERIFIED = "_choreo_verified"
 
 
 class SymbolOp(ChoreoOp):
@@ -61,11 +89,30 @@ class SymbolOp(ChoreoOp):
         outer = self.container
         return _reference(*[op.sym_name.data for op in (outer, self) if op is not None])
 
+    def verify(self, verify_nested_ops: bool = True) -> None:
+        """`module.verify()` comes here for each declaration. The last also checks the whole."""
+        super().verify(verify_nested_ops)
+        if not verify_nested_ops or not isinstance(module := self.parent_op(), ModuleOp):
+            return
+        verified: set[Operation] = vars(module).setdefault(_VERIFIED, set())
+        verified.add(self)
+        following = self.next_op
+        while following is not None and not isinstance(following, SymbolOp):
+            following = following.next_op
+        if following is None:
+            del vars(module)[_VERIFIED]
+            if verified.issuperset(op for op in module.ops if isinstance(op, SymbolOp)):
+                for verify_program in PROGRAM_VERIFIERS:
+                    verify_program(module)
+
 
 class ContainerOp(SymbolOp):
     content = region_def("single_block")
-    traits = traits_def(NoTerminator(), SymbolTable(), HasParent(ModuleOp))
+    traits = traits_def(NoTerminator(), UniqueMembers(), HasParent(ModuleOp))
     assembly_format = assembly("$sym_name ^content")
+
+    def __init__(self, symbol: str, members: Body = ()) -> None:
+        self._build([], [region_of(members)], sym_name=StringAttr(symbol))
 
     def children(self) -> list[Operation]:
         return list(self.content.block.ops)
@@ -74,9 +121,19 @@ class ContainerOp(SymbolOp):
         require_statements(self.content)
 
 
-@irdl_op_definition
+@operation
 class ClassOp(ContainerOp):
+    """
+    A class, with its fields and members.
+
+        pvl.class @D { pvl.field @y : !pvl.int }
+    """
+
     name = "pvl.class"
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(FieldOp, LockInvariantOp, FunctionOp, PredicateOp, MethodOp, ConstructorOp, RunOp)]
 
     @property
     def type(self) -> RefType:
@@ -95,15 +152,29 @@ class ClassOp(ContainerOp):
         return next((op for op in self.children() if isinstance(op, RunOp)), None)
 
 
-@irdl_op_definition
+@operation
 class AdtOp(ContainerOp):
-    """An axiomatic data type: a type, functions without definitions, and axioms."""
+    """
+    An axiomatic data type: a type, functions without definitions, and axioms.
+
+        pvl.adt @A { pvl.function @g() -> !pvl.int {} }
+    """
 
     name = "pvl.adt"
 
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(FunctionOp, AxiomOp)]
 
-@irdl_op_definition
+
+@operation
 class AxiomOp(FormulaOp):
+    """
+    A fact about a data type, which every proof assumes.
+
+        pvl.adt @A { pvl.axiom { %r = pvl.constant true pvl.yield %r } }
+    """
+
     name = "pvl.axiom"
     traits = traits_def(HasParent(AdtOp))
 
@@ -111,18 +182,31 @@ class AxiomOp(FormulaOp):
         require_yield(self.body, BOOL)
 
 
-@irdl_op_definition
+@operation
 class FieldOp(SymbolOp):
+    """
+    A field. A final one is assigned once, and needs no permission.
+
+        pvl.field final @y : !pvl.int
+    """
+
     name = "pvl.field"
     type = prop_def(DataType)
     final = opt_prop_def(UnitAttr)
     traits = traits_def(HasParent(ClassOp))
     assembly_format = assembly("(`final` $final^)? $sym_name `:` $type")
 
+    def __init__(self, symbol: str, type: DataType, final: bool = False) -> None:
+        self._build(sym_name=StringAttr(symbol), type=type, final=_flag(final))
 
-@irdl_op_definition
+
+@operation
 class LockInvariantOp(FormulaOp):
-    """What an object's lock protects. The region's argument is the object."""
+    """
+    What an object's lock protects. The region's argument is the object.
+
+        pvl.lock_invariant (%this: !pvl.ref<@C>) { %r = pvl.constant true pvl.yield %r }
+    """
 
     name = "pvl.lock_invariant"
     traits = traits_def(HasParent(ClassOp))
@@ -132,15 +216,20 @@ class LockInvariantOp(FormulaOp):
         require_yield(self.body, RESOURCE, [parent.type] if isinstance(parent, ClassOp) else None)
 
 
-@irdl_op_definition
+@operation
 class DefinitionOp(FormulaOp):
-    """The expression that defines a function or predicate."""
+    """
+    The expression that defines a function or predicate.
+
+        pvl.function @g(%n: !pvl.int) -> !pvl.int { pvl.definition { pvl.yield %n } }
+    """
 
     name = "pvl.definition"
 
     def verify_(self) -> None:
         parent = self.parent_op()
         require_yield(self.body, parent.returns if isinstance(parent, CallableOp) else None)
+        require_last(self)
 
 
 _FLAGS = ("static", "inline", "implicit")
@@ -158,6 +247,33 @@ class CallableOp(SymbolOp, ContractedOp):
     inline = opt_prop_def(UnitAttr)
     implicit = opt_prop_def(UnitAttr)
     """Marks the constructor that a class has without declaring it."""
+
+    def __init__(
+        self,
+        symbol: str,
+        content: Body = (),
+        result_type: DataType | None = None,
+        *,
+        given: int = 0,
+        static: bool = False,
+        inline: bool = False,
+        implicit: bool = False,
+    ) -> None:
+        """A function with no `result_type` gets that of its definition."""
+        region = region_of(content)
+        last, result = region.block.last_op, result_type
+        if result is None and isinstance(self, FunctionOp) and isinstance(last, DefinitionOp):
+            result = last.formula.type
+        self._build(
+            [],
+            [region],
+            sym_name=StringAttr(symbol),
+            result_type=result,
+            given_count=IntAttr(given) if given else None,
+            static=_flag(static),
+            inline=_flag(inline),
+            implicit=_flag(implicit),
+        )
 
     @property
     def returns(self) -> Attribute | None:
@@ -257,12 +373,20 @@ class CallableOp(SymbolOp, ContractedOp):
         require(self.inline is None or self.definition is not None, "has nothing to inline")
 
 
-@irdl_op_definition
+@operation
 class FunctionOp(CallableOp):
-    """A pure function. It may read the heap as far as its precondition permits."""
+    """
+    A pure function. It may read the heap as far as its precondition permits.
+
+        pvl.function @g(%n: !pvl.int) -> !pvl.int {}
+    """
 
     name = "pvl.function"
     traits = traits_def(HasParent(ModuleOp, ClassOp, AdtOp))
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(RequiresOp, EnsuresOp, DecreasesOp, DefinitionOp)]
 
     @property
     def measure(self) -> list[DecreasesOp]:
@@ -275,27 +399,45 @@ class FunctionOp(CallableOp):
         require(not in_adt or self.block.is_empty, "in a data type has only a signature")
 
 
-@irdl_op_definition
+@operation
 class PredicateOp(CallableOp):
-    """A named resource."""
+    """
+    A named resource.
+
+        pvl.predicate @g(%n: !pvl.int) {}
+    """
 
     name = "pvl.predicate"
     traits = traits_def(HasParent(ModuleOp, ClassOp))
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(DefinitionOp,)]
 
     @property
     def returns(self) -> Attribute:
         return RESOURCE
 
 
-@irdl_op_definition
+@operation
 class MethodOp(CallableOp):
+    """
+    A method. With no body it is abstract.
+
+        pvl.method @n(%n: !pvl.int) -> !pvl.int { pvl.body { pvl.return(%n) } }
+    """
+
     name = "pvl.method"
     traits = traits_def(HasParent(ModuleOp, ClassOp))
 
 
-@irdl_op_definition
+@operation
 class ConstructorOp(CallableOp):
-    """It starts with full permission to each field of `this`."""
+    """
+    Makes an object. It starts with full permission to each field of `this`.
+
+        pvl.constructor @make(%this: !pvl.ref<@C>, %n: !pvl.int) { pvl.body {} }
+    """
 
     name = "pvl.constructor"
     traits = traits_def(HasParent(ClassOp))
@@ -305,9 +447,13 @@ class ConstructorOp(CallableOp):
         return self.block.args[1:]
 
 
-@irdl_op_definition
+@operation
 class RunOp(CallableOp):
-    """What an object does when it is forked."""
+    """
+    What an object does when it is forked.
+
+        pvl.run @run(%this: !pvl.ref<@C>) { pvl.body {} }
+    """
 
     name = "pvl.run"
     traits = traits_def(HasParent(ClassOp))

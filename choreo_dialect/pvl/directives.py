@@ -1,11 +1,10 @@
 """The custom directives of our assembly formats. Only reading or printing IR imports them."""
 
 from xdsl.ir import Attribute
-from xdsl.irdl import IRDLOperation, OpDef
+from xdsl.irdl import IRDLOperation
 from xdsl.irdl.declarative_assembly_format import (
     CustomDirective,
     FormatDirective,
-    FormatProgram,
     ParsingState,
     PrintingState,
     RegionVariable,
@@ -88,8 +87,3 @@ class Scope(CustomDirective):
             printer.print_string(" ")
         printer.print_region(region, print_entry_block_args=False, print_empty_block=False)
         state.should_emit_space, state.last_was_punctuation = True, False
-
-
-def compile_format(text: str, definition: OpDef) -> FormatProgram:
-    definition.custom_directives |= {kind.__name__: kind for kind in (Untyped, Indices, Scope)}
-    return FormatProgram.from_str(text, definition)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Self
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from typing import ClassVar, Literal, Self
 
-from xdsl.dialects.builtin import IntAttr, SymbolRefAttr
+from xdsl.dialects.builtin import IntAttr
 from xdsl.ir import Attribute, SSAValue
 from xdsl.irdl import (
-    irdl_op_definition,
     operand_def,
-    opt_result_def,
     prop_def,
     region_def,
     result_def,
@@ -19,20 +19,25 @@ from xdsl.irdl import (
 from xdsl.parser import Parser
 from xdsl.printer import Printer
 from xdsl.traits import Pure
+from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect.pvl.base import (
     FAILS,
     MUTATES,
     READS_HEAP,
     READS_LOCAL,
+    Body,
     Expression,
-    Simplifies,
+    Value,
     require,
     require_type,
     require_yield,
+    value_of,
     yielded,
+    yielding,
 )
-from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.pvl.hooks import Simplifies
+from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.types import (
     BOOL,
     INT,
@@ -54,6 +59,9 @@ from choreo_dialect.pvl.types import (
     spell,
 )
 
+int_attr: Callable[[int], IntAttr] = cache(IntAttr)
+place_of: Callable[[Attribute], PlaceType] = cache(PlaceType)
+
 RESULT = " `:` type($result)"
 
 NAMED_CONSTANTS: dict[str, tuple[Attribute, int]] = {
@@ -66,14 +74,26 @@ NAMED_CONSTANTS: dict[str, tuple[Attribute, int]] = {
 _CONSTANT_NAMES = {meaning: word for word, meaning in NAMED_CONSTANTS.items()}
 
 
-@irdl_op_definition
+@operation
 class ConstantOp(Expression):
-    """An integer, `true`, `false`, `null`, `write` or `none`."""
+    """
+    An integer, `true`, `false`, `null`, `write` or `none`.
+
+        %r = pvl.constant 7
+    """
 
     name = "pvl.constant"
     value = prop_def(IntAttr)
     result = result_def(ValueType)
     traits = traits_def(Pure())
+
+    def __init__(self, value: int | bool | Literal["write", "none"] | None) -> None:
+        """`None` is `null`."""
+        if isinstance(value, int) and not isinstance(value, bool):
+            type, number = INT, value
+        else:
+            type, number = NAMED_CONSTANTS["null" if value is None else str(value).lower()]
+        self._build(result=type, value=int_attr(number))
 
     @property
     def text(self) -> str:
@@ -114,6 +134,12 @@ class BinaryOp(Expression):
     traits = traits_def(Simplifies())
     assembly_format = assembly("%lhs `,` %rhs" + RESULT)
 
+    def __init__(self, lhs: Value, rhs: Value) -> None:
+        left, right = value_of(lhs).type, value_of(rhs).type
+        if (result := self.infer(left, right)) is None:
+            raise VerifyException(f"{self.name} does not take {spell(left)} and {spell(right)}")
+        self._build([lhs, rhs], result=result)
+
     @staticmethod
     def infer(lhs: Attribute, rhs: Attribute) -> Attribute | None:
         """The result's type, or `None` if the operator does not apply."""
@@ -124,6 +150,16 @@ class BinaryOp(Expression):
         if inferred != self.result.type:
             lhs, rhs, result = map(spell, (*self.operand_types, self.result.type))
             require(False, f"does not take {lhs} and {rhs} to {result}")
+
+
+def _least_type(types: Sequence[Attribute]) -> Attribute:
+    def join(left: Attribute, right: Attribute) -> Attribute:
+        if (both := common_type(left, right)) is None:
+            raise VerifyException(f"no type holds both {spell(left)} and {spell(right)}")
+        return both
+
+    require(types, "no type follows from no values")
+    return reduce(join, types)
 
 
 def _arithmetic(lhs: Attribute, rhs: Attribute) -> Attribute | None:
@@ -140,9 +176,13 @@ class ArithmeticOp(BinaryOp):
         return lhs if isinstance(lhs, SetType) and lhs == rhs else _arithmetic(lhs, rhs)
 
 
-@irdl_op_definition
+@operation
 class AddOp(ArithmeticOp):
-    """A sum, a union, or two sequences joined."""
+    """
+    A sum, a union, or two sequences joined.
+
+        %r = pvl.add %i, %j : !pvl.int
+    """
 
     name = "pvl.add"
     SYMBOL: ClassVar[str] = "+"
@@ -152,14 +192,26 @@ class AddOp(ArithmeticOp):
         return lhs if isinstance(lhs, SeqType) and lhs == rhs else ArithmeticOp.infer(lhs, rhs)
 
 
-@irdl_op_definition
+@operation
 class SubOp(ArithmeticOp):
+    """
+    A difference of numbers or of sets.
+
+        %r = pvl.sub %i, %j : !pvl.int
+    """
+
     name = "pvl.sub"
     SYMBOL: ClassVar[str] = "-"
 
 
-@irdl_op_definition
+@operation
 class MulOp(ArithmeticOp):
+    """
+    A product, or an intersection.
+
+        %r = pvl.mul %i, %j : !pvl.int
+    """
+
     name = "pvl.mul"
     SYMBOL: ClassVar[str] = "*"
 
@@ -175,25 +227,37 @@ class DivisionOp(BinaryOp):
         return 0 if constant_of(self.rhs) else FAILS
 
 
-@irdl_op_definition
+@operation
 class DivOp(DivisionOp):
-    """Euclidean division."""
+    """
+    Euclidean division.
+
+        %r = pvl.div %i, %j : !pvl.int
+    """
 
     name = "pvl.div"
     SYMBOL: ClassVar[str] = "/"
 
 
-@irdl_op_definition
+@operation
 class ModOp(DivisionOp):
-    """The Euclidean remainder, which is never negative."""
+    """
+    The Euclidean remainder, which is never negative.
+
+        %r = pvl.mod %i, %j : !pvl.int
+    """
 
     name = "pvl.mod"
     SYMBOL: ClassVar[str] = "%"
 
 
-@irdl_op_definition
+@operation
 class FractionOp(DivisionOp):
-    """Exact division."""
+    """
+    Exact division.
+
+        %r = pvl.fraction %i, %j : !pvl.rational
+    """
 
     name = "pvl.fraction"
     SYMBOL: ClassVar[str] = "\\"
@@ -209,26 +273,50 @@ class OrderOp(BinaryOp):
         return BOOL if _arithmetic(lhs, rhs) else None
 
 
-@irdl_op_definition
+@operation
 class LtOp(OrderOp):
+    """
+    Less than.
+
+        %r = pvl.lt %i, %j : !pvl.bool
+    """
+
     name = "pvl.lt"
     SYMBOL: ClassVar[str] = "<"
 
 
-@irdl_op_definition
+@operation
 class LeOp(OrderOp):
+    """
+    At most.
+
+        %r = pvl.le %i, %j : !pvl.bool
+    """
+
     name = "pvl.le"
     SYMBOL: ClassVar[str] = "<="
 
 
-@irdl_op_definition
+@operation
 class GtOp(OrderOp):
+    """
+    Greater than.
+
+        %r = pvl.gt %i, %j : !pvl.bool
+    """
+
     name = "pvl.gt"
     SYMBOL: ClassVar[str] = ">"
 
 
-@irdl_op_definition
+@operation
 class GeOp(OrderOp):
+    """
+    At least.
+
+        %r = pvl.ge %i, %j : !pvl.bool
+    """
+
     name = "pvl.ge"
     SYMBOL: ClassVar[str] = ">="
 
@@ -243,21 +331,37 @@ class EqualityOp(BinaryOp):
         return None if common_type(lhs, rhs) in (None, RESOURCE) else BOOL
 
 
-@irdl_op_definition
+@operation
 class EqOp(EqualityOp):
+    """
+    Equality: of objects and arrays by identity, and of all else by value.
+
+        %r = pvl.eq %i, %j : !pvl.bool
+    """
+
     name = "pvl.eq"
     SYMBOL: ClassVar[str] = "=="
 
 
-@irdl_op_definition
+@operation
 class NeOp(EqualityOp):
+    """
+    The opposite of `pvl.eq`.
+
+        %r = pvl.ne %i, %j : !pvl.bool
+    """
+
     name = "pvl.ne"
     SYMBOL: ClassVar[str] = "!="
 
 
-@irdl_op_definition
+@operation
 class ConsOp(BinaryOp):
-    """An element put in front of a sequence."""
+    """
+    An element put in front of a sequence.
+
+        %r = pvl.cons %i, %s : !pvl.seq<!pvl.int>
+    """
 
     name = "pvl.cons"
     SYMBOL: ClassVar[str] = "::"
@@ -270,9 +374,13 @@ class ConsOp(BinaryOp):
         return FAILS if narrows(self.lhs.type, element_of(self.rhs.type)) else 0
 
 
-@irdl_op_definition
+@operation
 class MemberOp(BinaryOp):
-    """Whether a sequence or set holds a value."""
+    """
+    Whether a sequence or set holds a value.
+
+        %r = pvl.member %i, %s : !pvl.bool
+    """
 
     name = "pvl.member"
     SYMBOL: ClassVar[str] = "\\in"
@@ -285,9 +393,13 @@ class MemberOp(BinaryOp):
 INT_SET = SetType(INT)
 
 
-@irdl_op_definition
+@operation
 class RangeOp(BinaryOp):
-    """The set of integers from `lhs` up to, and not including, `rhs`."""
+    """
+    The set of integers from `lhs` up to, and not including, `rhs`.
+
+        %r = pvl.range %i, %j : !pvl.set<!pvl.int>
+    """
 
     name = "pvl.range"
     SYMBOL: ClassVar[str] = ".."
@@ -297,9 +409,13 @@ class RangeOp(BinaryOp):
         return INT_SET if lhs == rhs == INT else None
 
 
-@irdl_op_definition
+@operation
 class IndexOp(BinaryOp):
-    """An element of a sequence. The index must be in bounds."""
+    """
+    An element of a sequence. The index must be in bounds.
+
+        %r = pvl.index %s, %i : !pvl.int
+    """
 
     name = "pvl.index"
     SYMBOL: ClassVar[str] = "[]"
@@ -320,19 +436,35 @@ class SliceOp(BinaryOp):
         return lhs if isinstance(lhs, SeqType) and rhs == INT else None
 
 
-@irdl_op_definition
+@operation
 class TakeOp(SliceOp):
+    """
+    The first elements of a sequence. A count out of bounds is clamped.
+
+        %r = pvl.take %s, %i : !pvl.seq<!pvl.int>
+    """
+
     name = "pvl.take"
 
 
-@irdl_op_definition
+@operation
 class DropOp(SliceOp):
+    """
+    A sequence less its first elements. A count out of bounds is clamped.
+
+        %r = pvl.drop %s, %i : !pvl.seq<!pvl.int>
+    """
+
     name = "pvl.drop"
 
 
-@irdl_op_definition
+@operation
 class UpdateOp(Expression):
-    """A sequence with one element replaced. The index must be in bounds."""
+    """
+    A sequence with one element replaced. The index must be in bounds.
+
+        %r = pvl.update %s[%i], %j : !pvl.seq<!pvl.int>
+    """
 
     name = "pvl.update"
     EFFECTS: ClassVar[int] = FAILS
@@ -342,19 +474,35 @@ class UpdateOp(Expression):
     result = result_def(SeqType)
     assembly_format = assembly("%sequence `[` $index `]` `,` %value" + RESULT)
 
+    def __init__(self, sequence: Value, index: Value, value: Value) -> None:
+        self._build([sequence, index, value], result=value_of(sequence).type)
+
     def verify_(self) -> None:
         require_type(self.sequence.type, self.result.type)
         require_type(self.value.type, self.result.type.element)
 
 
-@irdl_op_definition
+@operation
 class CollectionOp(Expression):
-    """A sequence or set of the given elements."""
+    """
+    A sequence or set of the given elements.
+
+        %r = pvl.collection [%i, %j] : !pvl.seq<!pvl.int>
+    """
 
     name = "pvl.collection"
     elements = var_operand_def(ValueType)
     result = result_def(SeqType | SetType)
     assembly_format = assembly("` ` `[` %elements `]`" + RESULT)
+
+    def __init__(self, elements: Sequence[Value], type: SeqType | SetType | None = None) -> None:
+        """With no `type`, it is a sequence of the least type that holds all the elements."""
+        if type is None:
+            element = _least_type([value_of(element).type for element in elements])
+            if not isinstance(element, DataType):
+                raise VerifyException(f"there is no sequence of {spell(element)}")
+            type = SeqType(element)
+        self._build(elements, result=type)
 
     def effects(self) -> int:
         wanted = element_of(self.result.type)
@@ -365,46 +513,78 @@ class CollectionOp(Expression):
             require_type(element.type, element_of(self.result.type))
 
 
-@irdl_op_definition
+@operation
 class NotOp(Expression):
+    """
+    Logical negation.
+
+        %r = pvl.not %p
+    """
+
     name = "pvl.not"
     value = operand_def(BOOL)
     result = result_def(BOOL)
     traits = traits_def(Simplifies())
     assembly_format = assembly("$value")
 
+    def __init__(self, value: Value) -> None:
+        self._build([value], result=BOOL)
 
-@irdl_op_definition
+
+@operation
 class NegOp(Expression):
+    """
+    A number with the other sign.
+
+        %r = pvl.neg %i : !pvl.int
+    """
+
     name = "pvl.neg"
     value = operand_def(NumberType)
     result = result_def(NumberType)
     traits = traits_def(Simplifies())
     assembly_format = assembly("%value" + RESULT)
 
+    def __init__(self, value: Value) -> None:
+        self._build([value], result=INT if value_of(value).type == INT else RATIONAL)
+
     def verify_(self) -> None:
         require(self.result.type == _arithmetic(self.value.type, INT), "has the wrong result type")
 
 
-@irdl_op_definition
+@operation
 class SizeOp(Expression):
-    """The number of elements in a sequence or set."""
+    """
+    The number of elements in a sequence or set.
+
+        %r = pvl.size %s
+    """
 
     name = "pvl.size"
     value = operand_def(SeqType | SetType)
     result = result_def(INT)
     assembly_format = assembly("%value")
 
+    def __init__(self, value: Value) -> None:
+        self._build([value], result=INT)
 
-@irdl_op_definition
+
+@operation
 class LengthOp(Expression):
-    """The length of an array, which must not be null. It needs no permission."""
+    """
+    The length of an array, which must not be null. It needs no permission.
+
+        %r = pvl.length %a
+    """
 
     name = "pvl.length"
     EFFECTS: ClassVar[int] = FAILS
     value = operand_def(ArrayType)
     result = result_def(INT)
     assembly_format = assembly("%value")
+
+    def __init__(self, value: Value) -> None:
+        self._build([value], result=INT)
 
 
 class ShortCircuitOp(Expression):
@@ -416,6 +596,11 @@ class ShortCircuitOp(Expression):
     traits = traits_def(Simplifies())
     assembly_format = assembly("%lhs ^rhs" + RESULT)
 
+    def __init__(self, lhs: Value, rhs: Body | Value) -> None:
+        region = yielding(rhs)
+        separates = RESOURCE in (value_of(lhs).type, yielded(region).type)
+        self._build([lhs], [region], RESOURCE if separates else BOOL)
+
     @property
     def right(self) -> SSAValue:
         return yielded(self.rhs)
@@ -426,26 +611,46 @@ class ShortCircuitOp(Expression):
         require_yield(self.rhs, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class AndOp(ShortCircuitOp):
-    """`&&`, or the separating `**` when the result is a resource."""
+    """
+    `&&`, or the separating `**` when the result is a resource.
+
+        %r = pvl.and %p { pvl.yield %q } : !pvl.bool
+    """
 
     name = "pvl.and"
 
 
-@irdl_op_definition
+@operation
 class OrOp(ShortCircuitOp):
+    """
+    `||`.
+
+        %r = pvl.or %p { pvl.yield %q } : !pvl.bool
+    """
+
     name = "pvl.or"
 
 
-@irdl_op_definition
+@operation
 class ImpliesOp(ShortCircuitOp):
+    """
+    `==>`. Its right side may be a resource.
+
+        %r = pvl.implies %p { pvl.yield %q } : !pvl.bool
+    """
+
     name = "pvl.implies"
 
 
-@irdl_op_definition
+@operation
 class SelectOp(Expression):
-    """`condition ? then : otherwise`."""
+    """
+    `condition ? then : otherwise`.
+
+        %r = pvl.select %p { pvl.yield %i } else { pvl.yield %j } : !pvl.int
+    """
 
     name = "pvl.select"
     condition = operand_def(BOOL)
@@ -455,20 +660,32 @@ class SelectOp(Expression):
     traits = traits_def(Simplifies())
     assembly_format = assembly("$condition ^then `else` ^otherwise" + RESULT)
 
+    def __init__(self, condition: Value, then: Body | Value, otherwise: Body | Value) -> None:
+        arms = [yielding(then), yielding(otherwise)]
+        self._build([condition], arms, _least_type([yielded(arm).type for arm in arms]))
+
     def verify_(self) -> None:
         for region in self.regions:
             require_yield(region, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class LetOp(Expression):
-    """Gives a value a name, the region's argument."""
+    """
+    Gives a value a name, the region's argument.
+
+        %r = pvl.let %i (%k: !pvl.int) { pvl.yield %k } : !pvl.int
+    """
 
     name = "pvl.let"
     value = operand_def(ValueType)
     body = region_def("single_block")
     result = result_def(ValueType)
     assembly_format = assembly("%value ^body" + RESULT)
+
+    def __init__(self, value: Value, body: Body) -> None:
+        region = yielding(body)
+        self._build([value], [region], yielded(region).type)
 
     def effects(self) -> int:
         return FAILS if narrows(self.value.type, self.body.block.args[0].type) else 0
@@ -486,33 +703,41 @@ class HeapPlaceOp(Expression):
     result = result_def(PlaceType)
 
 
-@irdl_op_definition
-class FieldOfOp(HeapPlaceOp):
-    name = "pvl.field_of"
-    receiver = operand_def(RefType)
-    field = prop_def(SymbolRefAttr)
-    assembly_format = assembly("%receiver `,` $field" + RESULT)
-
-
-@irdl_op_definition
+@operation
 class CellOp(HeapPlaceOp):
+    """
+    The place of an array's cell.
+
+        %r = pvl.cell %a[%i] : !pvl.place<!pvl.int>
+    """
+
     name = "pvl.cell"
     array = operand_def(ArrayType)
     index = operand_def(INT)
     assembly_format = assembly("%array `[` $index `]`" + RESULT)
 
+    def __init__(self, array: Value, index: Value) -> None:
+        self._build([array, index], result=place_of(element_of(value_of(array).type)))
+
     def verify_(self) -> None:
         require(element_of(self.array.type) == self.result.type.element, "has the wrong type")
 
 
-@irdl_op_definition
+@operation
 class ReadOp(Expression):
-    """The value in a variable or heap location."""
+    """
+    The value in a variable or heap location.
+
+        %r = pvl.read %x : !pvl.int
+    """
 
     name = "pvl.read"
     place = operand_def(PlaceType)
     result = result_def(DataType)
     assembly_format = assembly("%place" + RESULT)
+
+    def __init__(self, place: Value) -> None:
+        self._build([place], result=element_of(value_of(place).type))
 
     def effects(self) -> int:
         return READS_HEAP | FAILS if isinstance(self.place.owner, HeapPlaceOp) else READS_LOCAL
@@ -521,52 +746,24 @@ class ReadOp(Expression):
         require(element_of(self.place.type) == self.result.type, "has the wrong type")
 
 
-class InvocationOp(Expression):
-    """The operands are `this`, the parameters, `given`, and all or none of the `yields`."""
-
-    callee = prop_def(SymbolRefAttr)
-    arguments = var_operand_def()
-
-
-@irdl_op_definition
-class ApplyOp(InvocationOp):
-    """Applies a function or predicate."""
-
-    name = "pvl.apply"
-    EFFECTS: ClassVar[int] = READS_HEAP | FAILS
-    result = result_def(ValueType)
-    assembly_format = assembly("$callee `(` %arguments `)`" + RESULT)
-
-
-@irdl_op_definition
-class CallOp(InvocationOp):
-    """Calls a method."""
-
-    name = "pvl.call"
-    EFFECTS: ClassVar[int] = MUTATES | READS_HEAP | FAILS
-    result = opt_result_def(DataType)
-    assembly_format = assembly("$callee `(` %arguments `)` (`:` type($result)^)?")
-
-
-@irdl_op_definition
-class NewOp(InvocationOp):
-    """Makes an object. The constructor's `this` is the result, not an operand."""
-
-    name = "pvl.new"
-    EFFECTS: ClassVar[int] = MUTATES | READS_HEAP | FAILS
-    result = result_def(RefType)
-    assembly_format = assembly("$callee `(` %arguments `)`" + RESULT)
-
-
-@irdl_op_definition
+@operation
 class NewArrayOp(Expression):
-    """Makes an array of default values, with one size for each dimension that is filled."""
+    """
+    Makes an array of default values, with one size for each dimension that is filled.
+
+        %r = pvl.new_array %i : !pvl.array<!pvl.int>
+    """
 
     name = "pvl.new_array"
     EFFECTS: ClassVar[int] = MUTATES | FAILS
     sizes = var_operand_def(INT)
     result = result_def(ArrayType)
     assembly_format = assembly("$sizes" + RESULT)
+
+    def __init__(self, element: DataType, sizes: Sequence[Value]) -> None:
+        for _ in sizes:
+            element = ArrayType(element)
+        self._build(sizes, result=element)
 
     def verify_(self) -> None:
         require(self.sizes, "needs a size")

@@ -4,29 +4,34 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from xdsl.ir import SSAValue
+from xdsl.ir import Operation, SSAValue
 from xdsl.irdl import (
-    irdl_op_definition,
     operand_def,
     opt_operand_def,
     region_def,
     result_def,
     traits_def,
 )
+from xdsl.traits import SymbolUserOpInterface
 
+from choreo_dialect.diagnostics import invalid
 from choreo_dialect.pvl.base import (
     FAILS,
     READS_HEAP,
+    Body,
     ChoreoOp,
     Expression,
-    Simplifies,
+    Value,
     require,
     require_type,
     require_yield,
+    value_of,
     yielded,
+    yielding,
 )
-from choreo_dialect.pvl.expressions import RESULT, ApplyOp, HeapPlaceOp
-from choreo_dialect.pvl.syntax import assembly
+from choreo_dialect.pvl.expressions import RESULT, HeapPlaceOp
+from choreo_dialect.pvl.hooks import Simplifies
+from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.types import (
     BOOL,
     INT,
@@ -49,6 +54,10 @@ class QuantifierOp(Expression):
     traits = traits_def(Simplifies())
     assembly_format = assembly("^body" + RESULT)
 
+    def __init__(self, body: Body) -> None:
+        region = yielding(body)
+        self._build([], [region], yielded(region).type)
+
     def verify_(self) -> None:
         types = self.body.block.arg_types
         require(types and all(isinstance(t, DataType) for t in types), "must bind a variable")
@@ -56,35 +65,56 @@ class QuantifierOp(Expression):
         require_yield(self.body, self.result.type, types)
 
 
-@irdl_op_definition
+@operation
 class ForallOp(QuantifierOp):
-    """`\\forall`, or the separating `\\forall*` when the result is a resource."""
+    """
+    `\\forall`, or the separating `\\forall*` when the result is a resource.
+
+        %r = pvl.forall (%k: !pvl.int) { pvl.yield %p } : !pvl.bool
+    """
 
     name = "pvl.forall"
 
 
-@irdl_op_definition
+@operation
 class ExistsOp(QuantifierOp):
+    """
+    `\\exists`.
+
+        %r = pvl.exists (%k: !pvl.int) { pvl.yield %p } : !pvl.bool
+    """
+
     name = "pvl.exists"
 
 
-@irdl_op_definition
+@operation
 class TriggerOp(Expression):
-    """Marks its operand as a pattern of the quantifier around it."""
+    """
+    Marks its operand as a pattern of the quantifier around it.
+
+        %r = pvl.trigger %i : !pvl.int
+    """
 
     name = "pvl.trigger"
     value = operand_def()
     result = result_def()
     assembly_format = assembly("%value" + RESULT)
 
+    def __init__(self, value: Value) -> None:
+        self._build([value], result=value_of(value).type)
+
     def verify_(self) -> None:
         require(self.value.type == self.result.type, "must keep its operand's type")
         require(isinstance(self.result.type, ValueType), "marks a value")
 
 
-@irdl_op_definition
+@operation
 class OldOp(Expression):
-    """Evaluates its region in the heap at a label, or else at the method's entry."""
+    """
+    Evaluates its region in the heap at a label, or else at the method's entry.
+
+        %r = pvl.old %before { pvl.yield %i } : !pvl.int
+    """
 
     name = "pvl.old"
     label = opt_operand_def(LABEL)
@@ -92,13 +122,21 @@ class OldOp(Expression):
     result = result_def(DataType)
     assembly_format = assembly("($label^)? ^body" + RESULT)
 
+    def __init__(self, body: Body | Value, label: Value | None = None) -> None:
+        region = yielding(body)
+        self._build([] if label is None else [label], [region], yielded(region).type)
+
     def verify_(self) -> None:
         require_yield(self.body, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class UnfoldingOp(Expression):
-    """Evaluates its region with a predicate unfolded."""
+    """
+    Evaluates its region with a predicate unfolded.
+
+        %r = pvl.unfolding %state { pvl.yield %i } : !pvl.int
+    """
 
     name = "pvl.unfolding"
     EFFECTS: ClassVar[int] = READS_HEAP | FAILS
@@ -107,13 +145,21 @@ class UnfoldingOp(Expression):
     result = result_def(DataType)
     assembly_format = assembly("$predicate ^body" + RESULT)
 
+    def __init__(self, predicate: Value, body: Body | Value) -> None:
+        region = yielding(body)
+        self._build([predicate], [region], yielded(region).type)
+
     def verify_(self) -> None:
         require_yield(self.body, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class AssertingOp(Expression):
-    """Evaluates its region once its operand is shown to hold. It takes no permission away."""
+    """
+    Evaluates its region once its operand is shown to hold. It takes no permission away.
+
+        %r = pvl.asserting %p { pvl.yield %i } : !pvl.int
+    """
 
     name = "pvl.asserting"
     EFFECTS: ClassVar[int] = FAILS
@@ -122,23 +168,38 @@ class AssertingOp(Expression):
     result = result_def(DataType)
     assembly_format = assembly("%condition ^body" + RESULT)
 
+    def __init__(self, condition: Value, body: Body | Value) -> None:
+        region = yielding(body)
+        self._build([condition], [region], yielded(region).type)
+
     def verify_(self) -> None:
         require_type(self.condition.type, RESOURCE)
         require_yield(self.body, self.result.type)
 
 
-@irdl_op_definition
+@operation
 class WildcardOp(Expression):
-    """`read`: some positive amount of permission."""
+    """
+    `read`: some positive amount of permission.
+
+        %r = pvl.wildcard
+    """
 
     name = "pvl.wildcard"
     result = result_def(RATIONAL)
     assembly_format = assembly("")
 
+    def __init__(self) -> None:
+        self._build(result=RATIONAL)
 
-@irdl_op_definition
+
+@operation
 class PermOp(Expression):
-    """An amount of permission to a heap location."""
+    """
+    An amount of permission to a heap location.
+
+        %r = pvl.perm %x, %i
+    """
 
     name = "pvl.perm"
     EFFECTS: ClassVar[int] = READS_HEAP | FAILS
@@ -147,13 +208,20 @@ class PermOp(Expression):
     result = result_def(RESOURCE)
     assembly_format = assembly("%place `,` %amount")
 
+    def __init__(self, place: Value, amount: Value) -> None:
+        self._build([place, amount], result=RESOURCE)
+
     def verify_(self) -> None:
         require(isinstance(self.place.owner, HeapPlaceOp), "takes a field or an array cell")
 
 
-@irdl_op_definition
+@operation
 class SamePlaceOp(Expression):
-    """Whether two fields, or two array cells, are one location. It needs no permission."""
+    """
+    Whether two fields, or two array cells, are one location. It needs no permission.
+
+        %r = pvl.same_place %x, %x
+    """
 
     name = "pvl.same_place"
     EFFECTS: ClassVar[int] = FAILS
@@ -161,6 +229,9 @@ class SamePlaceOp(Expression):
     rhs = operand_def(PlaceType)
     result = result_def(BOOL)
     assembly_format = assembly("%lhs `,` %rhs")
+
+    def __init__(self, lhs: Value, rhs: Value) -> None:
+        self._build([lhs, rhs], result=BOOL)
 
     def verify_(self) -> None:
         left, right = self.lhs.owner, self.rhs.owner
@@ -173,9 +244,13 @@ class SamePlaceOp(Expression):
         )
 
 
-@irdl_op_definition
+@operation
 class ScaleOp(Expression):
-    """`[amount]resource`."""
+    """
+    `[amount]resource`.
+
+        %r = pvl.scale %i, %state
+    """
 
     name = "pvl.scale"
     EFFECTS: ClassVar[int] = FAILS
@@ -183,6 +258,9 @@ class ScaleOp(Expression):
     resource = operand_def(ValueType)
     result = result_def(RESOURCE)
     assembly_format = assembly("%amount `,` %resource")
+
+    def __init__(self, amount: Value, resource: Value) -> None:
+        self._build([amount, resource], result=RESOURCE)
 
     def verify_(self) -> None:
         require_type(self.resource.type, RESOURCE)
@@ -196,10 +274,19 @@ class StateOp(Expression):
     assembly_format = assembly("%subject")
 
 
-@irdl_op_definition
+@operation
 class CommittedOp(StateOp):
+    """
+    The object's lock has been given its invariant.
+
+        %r = pvl.committed %o
+    """
+
     name = "pvl.committed"
     result = result_def(BOOL)
+
+    def __init__(self, subject: Value) -> None:
+        self._build([subject], result=BOOL)
 
 
 class TokenOp(StateOp):
@@ -207,19 +294,40 @@ class TokenOp(StateOp):
 
     result = result_def(RESOURCE)
 
+    def __init__(self, subject: Value) -> None:
+        self._build([subject], result=RESOURCE)
 
-@irdl_op_definition
+
+@operation
 class HeldOp(TokenOp):
+    """
+    This thread holds the object's lock.
+
+        %r = pvl.held %o
+    """
+
     name = "pvl.held"
 
 
-@irdl_op_definition
+@operation
 class IdleOp(TokenOp):
+    """
+    The object's thread may be forked.
+
+        %r = pvl.idle %o
+    """
+
     name = "pvl.idle"
 
 
-@irdl_op_definition
+@operation
 class RunningOp(TokenOp):
+    """
+    The object's thread may be joined.
+
+        %r = pvl.running %o
+    """
+
     name = "pvl.running"
 
 
@@ -228,6 +336,9 @@ class FormulaOp(ChoreoOp):
 
     body = region_def("single_block")
     assembly_format = assembly("^body")
+
+    def __init__(self, formula: Body | Value) -> None:
+        self._build([], [yielding(formula)])
 
     @property
     def formula(self) -> SSAValue:
@@ -245,56 +356,88 @@ class ClauseOp(FormulaOp):
     traits = traits_def(Simplifies())
 
 
-@irdl_op_definition
+@operation
 class RequiresOp(ClauseOp):
+    """
+    A precondition.
+
+        pvl.requires { pvl.yield %p }
+    """
+
     name = "pvl.requires"
     BEFORE: ClassVar[bool] = True
 
 
-@irdl_op_definition
+@operation
 class EnsuresOp(ClauseOp):
-    """The region may take one argument, `\\result`."""
+    """
+    A postcondition. The region may take one argument, `\\result`.
+
+        pvl.ensures { pvl.yield %p }
+    """
 
     name = "pvl.ensures"
     AFTER: ClassVar[bool] = True
 
     def verify_(self) -> None:
         require_yield(self.body, RESOURCE, self.body.block.arg_types[:1])
+        if (parent := self.parent_op()) is not None:
+            result = parent.properties.get("result_type")
+            if any(type != result for type in self.body.block.arg_types):
+                raise invalid(self, f"{self.name} takes an argument that is not the result")
 
 
-@irdl_op_definition
+@operation
 class ContextOp(ClauseOp):
-    """Both required and ensured."""
+    """
+    Both required and ensured.
+
+        pvl.context { pvl.yield %p }
+    """
 
     name = "pvl.context"
     BEFORE: ClassVar[bool] = True
     AFTER: ClassVar[bool] = True
 
 
-@irdl_op_definition
+@operation
 class ContextEverywhereOp(ClauseOp):
-    """Required, ensured, and an invariant of every loop inside."""
+    """
+    Required, ensured, and an invariant of every loop inside.
+
+        pvl.context_everywhere { pvl.yield %p }
+    """
 
     name = "pvl.context_everywhere"
     BEFORE: ClassVar[bool] = True
     AFTER: ClassVar[bool] = True
 
 
-@irdl_op_definition
+@operation
 class LoopInvariantOp(ClauseOp):
+    """
+    Holds before each test of a loop's guard.
+
+        pvl.loop_invariant { pvl.yield %p }
+    """
+
     name = "pvl.loop_invariant"
 
 
-@irdl_op_definition
+@operation
 class DecreasesOp(FormulaOp):
     """
-    What falls with each recursive call of a function, or each round of a loop: a natural
-    number, or a predicate instance. Several are compared in order, like the letters of a word.
+    What falls with each recursive call of a function, or each round of a loop: a natural number, or
+    a predicate instance. Several are compared in order, like the letters of a word.
+
+        pvl.decreases { pvl.yield %i }
     """
 
     name = "pvl.decreases"
 
     def verify_(self) -> None:
         require_yield(self.body, None)
-        if not (isinstance(self.formula.owner, ApplyOp) and self.formula.type == RESOURCE):
+        owner = self.formula.owner
+        is_application = isinstance(owner, Operation) and owner.has_trait(SymbolUserOpInterface)
+        if not (is_application and self.formula.type == RESOURCE):
             require_type(self.formula.type, INT)

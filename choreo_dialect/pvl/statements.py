@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from xdsl.ir import Block, Operation, SSAValue
 from xdsl.irdl import (
-    irdl_op_definition,
     operand_def,
     opt_operand_def,
     region_def,
@@ -16,61 +16,123 @@ from xdsl.irdl import (
 )
 from xdsl.traits import NoTerminator
 
+from choreo_dialect.diagnostics import invalid
 from choreo_dialect.pvl.base import (
+    STATEMENTS,
+    VALUE,
+    Body,
     ChoreoOp,
-    Simplifies,
+    Kinds,
     Statement,
+    Value,
+    region_of,
     require,
     require_statements,
     require_type,
     require_yield,
+    value_of,
     yielded,
+    yielding,
 )
-from choreo_dialect.pvl.expressions import RESULT
-from choreo_dialect.pvl.specifications import ClauseOp, DecreasesOp, FormulaOp, LoopInvariantOp
-from choreo_dialect.pvl.syntax import assembly
-from choreo_dialect.pvl.types import BOOL, INT, LABEL, PlaceType, RefType, ValueType, element_of
+from choreo_dialect.pvl.expressions import RESULT, place_of
+from choreo_dialect.pvl.hooks import Simplifies
+from choreo_dialect.pvl.specifications import (
+    ClauseOp,
+    ContextEverywhereOp,
+    ContextOp,
+    DecreasesOp,
+    EnsuresOp,
+    FormulaOp,
+    LoopInvariantOp,
+    RequiresOp,
+)
+from choreo_dialect.pvl.syntax import assembly, operation
+from choreo_dialect.pvl.types import (
+    BOOL,
+    INT,
+    LABEL,
+    DataType,
+    PlaceType,
+    RefType,
+    ValueType,
+    element_of,
+)
 
 
-@irdl_op_definition
+@operation
 class VarOp(Statement):
-    """Declares a local variable."""
+    """
+    Declares a local variable.
+
+        %r = pvl.var %i : !pvl.place<!pvl.int>
+    """
 
     name = "pvl.var"
     initial = opt_operand_def(ValueType)
     result = result_def(PlaceType)
     assembly_format = assembly("%initial" + RESULT)
 
+    def __init__(self, initial: Value | None = None, type: DataType | None = None) -> None:
+        """It has `type`, or else that of its initial value."""
+        operands = [] if initial is None else [value_of(initial)]
+        require(type is not None or operands, "a variable needs a type or an initial value")
+        self._build(operands, result=place_of(type or operands[0].type))
+
     def verify_(self) -> None:
         if self.initial is not None:
             require_type(self.initial.type, self.result.type.element)
 
 
-@irdl_op_definition
+@operation
 class WriteOp(Statement):
+    """
+    Assigns to a variable, a field or an array cell.
+
+        pvl.write %x, %i
+    """
+
     name = "pvl.write"
     place = operand_def(PlaceType)
     value = operand_def(ValueType)
     assembly_format = assembly("%place `,` %value")
 
+    def __init__(self, place: Value, value: Value) -> None:
+        self._build([place, value])
+
     def verify_(self) -> None:
         require_type(self.value.type, element_of(self.place.type))
 
 
-@irdl_op_definition
+@operation
 class ReturnOp(Statement):
+    """
+    Leaves a method, with its result if it has one.
+
+        pvl.return()
+    """
+
     name = "pvl.return"
     value = opt_operand_def(ValueType)
     assembly_format = assembly("`(` %value `)`")
 
+    def __init__(self, value: Value | None = None) -> None:
+        self._build([] if value is None else [value])
 
-@irdl_op_definition
+
+@operation
 class LabelOp(Statement):
-    """Remembers the heap for `pvl.old`."""
+    """
+    Remembers the heap for `pvl.old`.
+
+        %r = pvl.label
+    """
 
     name = "pvl.label"
     result = result_def(LABEL)
     assembly_format = assembly("")
+
+    def __init__(self) -> None:
+        self._build(result=LABEL)
 
 
 class ProofStepOp(Statement, FormulaOp):
@@ -79,36 +141,72 @@ class ProofStepOp(Statement, FormulaOp):
     traits = traits_def(Simplifies())
 
 
-@irdl_op_definition
+@operation
 class AssertOp(ProofStepOp):
+    """
+    Has to be proved.
+
+        pvl.assert { pvl.yield %p }
+    """
+
     name = "pvl.assert"
 
 
-@irdl_op_definition
+@operation
 class AssumeOp(ProofStepOp):
+    """
+    Is taken as true.
+
+        pvl.assume { pvl.yield %p }
+    """
+
     name = "pvl.assume"
 
     def verify_(self) -> None:
         require_yield(self.body, BOOL)
 
 
-@irdl_op_definition
+@operation
 class InhaleOp(ProofStepOp):
+    """
+    Is taken as true, and its permissions are gained.
+
+        pvl.inhale { pvl.yield %p }
+    """
+
     name = "pvl.inhale"
 
 
-@irdl_op_definition
+@operation
 class ExhaleOp(ProofStepOp):
+    """
+    Has to be proved, and its permissions are given up.
+
+        pvl.exhale { pvl.yield %p }
+    """
+
     name = "pvl.exhale"
 
 
-@irdl_op_definition
+@operation
 class FoldOp(ProofStepOp):
+    """
+    Trades a predicate's body for its instance.
+
+        pvl.fold { %r = pvl.apply @C::@state(%o) : !pvl.resource pvl.yield %r }
+    """
+
     name = "pvl.fold"
 
 
-@irdl_op_definition
+@operation
 class UnfoldOp(ProofStepOp):
+    """
+    Trades a predicate's instance for its body.
+
+        pvl.unfold { %r = pvl.apply @C::@state(%o) : !pvl.resource pvl.yield %r }
+    """
+
     name = "pvl.unfold"
 
 
@@ -118,50 +216,108 @@ class SyncOp(Statement):
     subject = operand_def(RefType)
     assembly_format = assembly("%subject")
 
+    def __init__(self, subject: Value) -> None:
+        self._build([subject])
 
-@irdl_op_definition
+
+@operation
 class LockOp(SyncOp):
+    """
+    Takes the object's lock, and gains its invariant.
+
+        pvl.lock %o
+    """
+
     name = "pvl.lock"
 
 
-@irdl_op_definition
+@operation
 class UnlockOp(SyncOp):
+    """
+    Gives up the lock and its invariant.
+
+        pvl.unlock %o
+    """
+
     name = "pvl.unlock"
 
 
-@irdl_op_definition
+@operation
 class WaitOp(SyncOp):
+    """
+    Gives up the lock until it is notified.
+
+        pvl.wait %o
+    """
+
     name = "pvl.wait"
 
 
-@irdl_op_definition
+@operation
 class NotifyOp(SyncOp):
+    """
+    Wakes a thread that waits on the object.
+
+        pvl.notify %o
+    """
+
     name = "pvl.notify"
 
 
-@irdl_op_definition
+@operation
 class CommitOp(SyncOp):
+    """
+    Gives the lock its invariant for the first time.
+
+        pvl.commit %o
+    """
+
     name = "pvl.commit"
 
 
-@irdl_op_definition
+@operation
 class ForkOp(SyncOp):
+    """
+    Starts the object's `run`.
+
+        pvl.fork %o
+    """
+
     name = "pvl.fork"
 
 
-@irdl_op_definition
+@operation
 class JoinOp(SyncOp):
+    """
+    Waits for the object's `run` to end.
+
+        pvl.join %o
+    """
+
     name = "pvl.join"
 
 
-@irdl_op_definition
+@operation
 class IfOp(Statement):
+    """
+    A branch.
+
+        pvl.if %p { pvl.write %x, %i } else {}
+    """
+
     name = "pvl.if"
     condition = operand_def(BOOL)
     then = region_def("single_block")
     otherwise = region_def("single_block")
     traits = traits_def(NoTerminator(), Simplifies())
     assembly_format = assembly("$condition ^then `else` ^otherwise")
+
+    def __init__(self, condition: Value, then: Body, otherwise: Body = ()) -> None:
+        self._build([condition], [region_of(then), region_of(otherwise)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [STATEMENTS]
 
     def verify_(self) -> None:
         for region in self.regions:
@@ -176,6 +332,13 @@ class LoopOp(ChoreoOp):
     body = region_def("single_block")
     traits = traits_def(NoTerminator())
     assembly_format = assembly("^contract `if` ^guard `do` ^body")
+
+    def __init__(self, guard: Body | Value, body: Body, contract: Body = ()) -> None:
+        self._build([], [region_of(contract), yielding(guard), region_of(body)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(LoopInvariantOp, DecreasesOp), VALUE, STATEMENTS]
 
     @property
     def invariants(self) -> list[LoopInvariantOp]:
@@ -195,23 +358,49 @@ class LoopOp(ChoreoOp):
         require_statements(self.body)
 
 
-@irdl_op_definition
+@operation
 class WhileOp(Statement, LoopOp):
+    """
+    A loop: its invariants and measure, its guard, and its body.
+
+        pvl.while {} if { pvl.yield %p } do { pvl.write %x, %i }
+    """
+
     name = "pvl.while"
     traits = traits_def(Simplifies())
 
 
-@irdl_op_definition
+@operation
 class BodyOp(ChoreoOp):
-    """The statements that follow a contract."""
+    """
+    The statements that follow a contract.
+
+        pvl.method @n() { pvl.body {} }
+    """
 
     name = "pvl.body"
     body = region_def("single_block")
     traits = traits_def(NoTerminator())
     assembly_format = assembly("^body")
 
+    def __init__(self, body: Body = ()) -> None:
+        self._build([], [region_of(body)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [STATEMENTS]
+
     def verify_(self) -> None:
         require_statements(self.body)
+        require_last(self)
+
+
+def require_last(op: Operation) -> None:
+    if op.next_op is not None:
+        raise invalid(op, f"{op.name} must come last")
+
+
+CONTRACT: Kinds = (RequiresOp, EnsuresOp, ContextOp)
 
 
 class ContractedOp(ChoreoOp):
@@ -220,6 +409,10 @@ class ContractedOp(ChoreoOp):
     NEEDS_BODY: ClassVar[bool] = False
     content = region_def("single_block")
     traits = traits_def(NoTerminator())
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(*CONTRACT, ContextEverywhereOp, BodyOp)]
 
     @property
     def block(self) -> Block:
@@ -257,14 +450,26 @@ class ContractedOp(ChoreoOp):
         require(self.statements is not None or not self.NEEDS_BODY, "must end in pvl.body")
 
 
-@irdl_op_definition
+@operation
 class ParOp(Statement, ContractedOp):
-    """Runs its body in parallel, once for each value of its binders. Each has a range."""
+    """
+    Runs its body in parallel, once for each value of its binders. Each has a range.
+
+        pvl.par [%i to %j] (%k: !pvl.int) { pvl.body {} }
+    """
 
     name = "pvl.par"
     NEEDS_BODY: ClassVar[bool] = True
     bounds = var_operand_def(INT)
     assembly_format = assembly("` ` `` custom<Indices>($bounds, type($bounds)) ^content")
+
+    def __init__(self, bounds: Sequence[Value], content: Body) -> None:
+        """A lower and an upper bound for each argument of `content`."""
+        self._build(bounds, [region_of(content)])
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(*CONTRACT, BodyOp)]
 
     def ranges(self) -> list[tuple[SSAValue, SSAValue, SSAValue]]:
         """Each binder, with its lower and upper bound."""

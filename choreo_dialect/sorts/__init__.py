@@ -5,6 +5,7 @@ endpoints out of them, and the links that messages travel along.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 from xdsl.dialects.builtin import StringAttr
@@ -18,10 +19,22 @@ from xdsl.irdl import (
     var_operand_def,
 )
 from xdsl.traits import NoTerminator
+from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.trees import depends_on
-from choreo_dialect.pvl.base import require, require_arguments, require_statements, require_yield
+from choreo_dialect.diagnostics import invalid
+from choreo_dialect.pvl.base import (
+    Body,
+    Kinds,
+    Value,
+    require,
+    require_arguments,
+    require_statements,
+    require_yield,
+    yielded,
+    yielding,
+)
+from choreo_dialect.pvl.operands import depends_on
 from choreo_dialect.pvl.syntax import assembly
 
 TARGET = "%sort `` custom<Indices>($indices, type($indices))"
@@ -59,6 +72,10 @@ class EndpointBase(SortOp):
     result = result_def(pvl.RefType)
     assembly_format = assembly("$title ^creation `:` type($result)")
 
+    def __init__(self, title: str, creation: Body | Value) -> None:
+        region = yielding(creation)
+        self._build([], [region], yielded(region).type, title=StringAttr(title))
+
 
 class FamilyBase(SortOp):
     """A negative size gives an empty family."""
@@ -67,10 +84,22 @@ class FamilyBase(SortOp):
     result = result_def(pvl.SeqType)
     assembly_format = assembly("$title `[` $size `]` ^creation `:` type($result)")
 
+    def __init__(self, title: str, size: Value, creation: Body) -> None:
+        region = yielding(creation)
+        member = yielded(region).type
+        if not isinstance(member, pvl.RefType):
+            raise VerifyException("the members of a family are objects")
+        self._build([size], [region], pvl.SeqType(member), title=StringAttr(title))
+
 
 def sort_of(value: SSAValue) -> SortOp | None:
     op = value.owner
     return op if isinstance(op, SortOp) else None
+
+
+def require_sort(op: Operation, value: SSAValue) -> None:
+    if sort_of(value) is None:
+        raise invalid(op, f"{op.name} must name an endpoint or a family", code="bad-target")
 
 
 def member_type(sort: SSAValue) -> pvl.ValueType:
@@ -114,6 +143,10 @@ class TargetOp(pvl.ChoreoOp):
             require(len(self.indices) == 1, "a family needs one index here")
         for region in self.regions:
             require_arguments(region, [pvl.INT] if self.is_range else [])
+        self.verify_sort()
+
+    def verify_sort(self) -> None:
+        require_sort(self, self.sort)
 
 
 class SideOp(TargetOp):
@@ -150,6 +183,10 @@ class LinkOp(pvl.ChoreoOp):
     bounds = var_operand_def(pvl.INT)
     content = region_def("single_block")
     traits = traits_def(NoTerminator())
+
+    @classmethod
+    def contents(cls) -> Sequence[Kinds]:
+        return [(pvl.Expression, SideOp, InvariantBase)]
 
     def _parts(self) -> list[Operation]:
         return [op for op in self.content.block.ops if not isinstance(op, pvl.Expression)]

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.passes import ModulePass
 
 from choreo_dialect import chor
-from choreo_dialect.checks import check
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.base import ChoreoPass
 from choreo_passes.cp.confinement import confine
 from choreo_passes.cp.construction import construct
 from choreo_passes.cp.control_flow import CpIf, CpWhile
@@ -44,37 +42,36 @@ def _project(op: chor.ChoreographyOp, symbols: Symbols, unanimity: bool) -> None
 
 
 @dataclass(frozen=True)
-class CpRulesPass(ModulePass):
+class CpRulesPass(ChoreoPass):
     """The report's rules alone. They leave `chor.confined` for `cp-confine`."""
 
     name = "cp-rules"
     unanimity: bool = True
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        symbols = check(op)
-        for choreography in choreographies(op):
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        for choreography in choreographies(module):
             _project(choreography, symbols, self.unanimity)
 
 
 @dataclass(frozen=True)
-class CpConfinePass(ModulePass):
+class CpConfinePass(ChoreoPass):
     """Encodes `chor.confined` in plain PVL or, without confinement, just removes it."""
 
     name = "cp-confine"
     confinement: bool = True
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        confine(op, check(op), self.confinement)
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        confine(module, symbols, self.confinement)
 
 
 @dataclass(frozen=True)
-class CpProjectPass(ModulePass):
+class CpProjectPass(ChoreoPass):
     """`cp-rules`, then `cp-confine`. Only `pvl` is left."""
 
     name = "cp-project"
     unanimity: bool = True
     confinement: bool = True
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        CpRulesPass(self.unanimity).apply(ctx, op)
-        confine(op, Symbols(op), self.confinement)
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        CpRulesPass(self.unanimity).rewrite(module, symbols)
+        confine(module, Symbols(module), self.confinement)

@@ -17,22 +17,28 @@ from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import error
-from choreo_dialect.emit.layout import flat
-from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
 from choreo_dialect.ir.arrays import fresh_array
-from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thunk
+from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thunk, inherit
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, effects_of, predicate_instance, tree, walk
+from choreo_dialect.ir.trees import (
+    conjuncts,
+    effects_of,
+    expression_of,
+    predicate_instance,
+    tree,
+    walk,
+)
 from choreo_dialect.support.names import identifier
+from choreo_passes.aliases import UnfoldAlias
 from choreo_passes.cp.ownership import Ownership, Subject
-from choreo_passes.proof.expansion import UnfoldAlias
+from choreo_passes.cp.titles import title_of
 from choreo_passes.rules import Rule, apply_rules
 from choreo_passes.substitution import inside_callee
 
 
 def confine(module: ModuleOp, symbols: Symbols, enabled: bool) -> None:
     ownership = Ownership(symbols)
-    rule = Confine(symbols, ownership, ExpressionPrinter(symbols)) if enabled else Release(symbols)
+    rule = Confine(symbols, ownership) if enabled else Release(symbols)
     if enabled:
         apply_rules(module, [UnfoldAlias(symbols)])
     apply_rules(module, [rule])
@@ -52,10 +58,9 @@ class Release(Rule[chor.ConfinedOp | chor.GlobalOp]):
 class Confine(Rule[chor.ConfinedOp]):
     KIND = chor.ConfinedOp
     ownership: Ownership
-    printer: ExpressionPrinter
 
     def rewrite(self, op: chor.ConfinedOp, b: Builder) -> SSAValue | None:
-        return _Confiner(b, self.ownership, printer=self.printer).confined(op)
+        return _Confiner(b, self.ownership).confined(op)
 
 
 class _Mode(Enum):
@@ -81,14 +86,12 @@ class _Confiner(Copier):
         names: Substitution | None = None,
         owner: SSAValue | None = None,
         mode: _Mode = _Mode.CHECKED,
-        printer: ExpressionPrinter | None = None,
     ) -> None:
         super().__init__(b, names)
         self.ownership = ownership
         self.symbols = ownership.symbols
         self.owner = owner and _Owner(lambda: owner)
         self.mode = mode
-        self.printer = printer
 
     def under(self, owner: _Owner | None, op: chor.ConfinedOp | chor.GlobalOp) -> SSAValue | None:
         outer, self.owner = self.owner, owner
@@ -100,7 +103,7 @@ class _Confiner(Copier):
             self.owner = outer
 
     def confined(self, op: chor.ConfinedOp) -> SSAValue | None:
-        title = StringAttr(flat(self.printer.target(op))) if self.printer else None
+        title = StringAttr(title_of(op))
         function = self.ownership.owner(op)
         return self.under(
             _Owner(lambda: self.b.apply(function, *self.values(op.indices)), title), op
@@ -123,6 +126,12 @@ class _Confiner(Copier):
     # Expressions
 
     def expression(self, op: pvl.Expression) -> SSAValue:
+        value = self.encoded(op)
+        if op.attributes and (new := expression_of(value)) is not None:
+            inherit(new, op)
+        return value
+
+    def encoded(self, op: pvl.Expression) -> SSAValue:
         if isinstance(op, chor.ConfinedOp | chor.GlobalOp):
             value = self.confined(op) if isinstance(op, chor.ConfinedOp) else self.under(None, op)
             assert value is not None
@@ -256,7 +265,7 @@ class _Confiner(Copier):
                 self.write(op, op.place.owner)
         elif isinstance(op, pvl.CallOp | pvl.NewOp | pvl.NewArrayOp):
             with self.b.at(op.location):
-                self.call(op)
+                inherit(self.call(op), op)
         elif isinstance(op, pvl.SyncOp | pvl.FoldOp | pvl.UnfoldOp):
             raise error("unsupported", op, f"not supported: {op.name} directly in confined code")
         else:

@@ -9,7 +9,7 @@ from xdsl.ir import SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of
 from choreo_dialect.support.names import name_of
@@ -43,6 +43,7 @@ def _run(op: chor.ChoreographyOp, symbols: Symbols, identities: Identities) -> p
     binders += [(sort.source_name, sort.value.type) for sort in op.sorts]
     method = b.declare(pvl.MethodOp, symbols.fresh(f"{op.source_name}_run"), binders)
     stands_for(method, "run")
+    inherit(method, op.run)
     values = [*op.parameters, *(sort.value for sort in op.sorts)]
     names = dict(zip(values, method.block.args, strict=True))
     with b.into(method.block):
@@ -73,13 +74,14 @@ def _entry(op: chor.ChoreographyOp, symbols: Symbols, identities: Identities) ->
     b, run = Builder(op.location), op.run
     binders = [(name_of(parameter), parameter.type) for parameter in op.parameters]
     method = b.declare(pvl.MethodOp, entry_symbol(symbols, op), binders)
+    inherit(method, op)
     names: dict[SSAValue, SSAValue | Thunk] = dict(
         zip(op.parameters, method.block.args, strict=True)
     )
 
     def body() -> None:
         for sort in op.sorts:
-            with b.at(sort.location):
+            with b.at(sort.location), b.replacing(sort):
                 _make(b, symbols, identities, sort, names)
         b.location = run.location
         label = b.label("start") if looks_back(symbols, run) else None

@@ -123,7 +123,7 @@ class CpIf(_BranchRule[chor.IfOp]):
 
         def branch() -> None:
             condition, arms = b.copy(op.condition), [op.then, op.otherwise]
-            b.op(pvl.IfOp, [condition], [op.detach_region(arm) for arm in arms])
+            b.op(pvl.IfOp, [condition], [b.move(arm) for arm in arms])
 
         if (anyone := self.anyone(op, b)) is None:
             branch()

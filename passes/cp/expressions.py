@@ -19,6 +19,13 @@ def _owner(op: Operation) -> chor.ConfinedOp | None:
     return nearest if isinstance(nearest, chor.ConfinedOp) else None
 
 
+def _is_free(op: Operation) -> bool:
+    """Nobody confines `op`, and no endpoint expression around it is yet to do so."""
+    kinds = chor.ConfinedOp | chor.GlobalOp | chor.ExprOp
+    nearest = next((outer for outer in ancestors(op) if isinstance(outer, kinds)), None)
+    return nearest is None or isinstance(nearest, chor.GlobalOp)
+
+
 def _own_index(op: Operation) -> SSAValue:
     owner = _owner(op)
     assert owner is not None and owner.index is not None
@@ -62,7 +69,7 @@ class CpExpr(Rule[chor.ExprOp]):
     KIND = chor.ExprOp
 
     def applies(self, op: chor.ExprOp) -> bool:
-        return not op.is_range and _owner(op) is None
+        return not op.is_range and _is_free(op)
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
         return _in_bounds_and(
@@ -79,7 +86,7 @@ class CpExprRange(Rule[chor.ExprOp]):
     KIND = chor.ExprOp
 
     def applies(self, op: chor.ExprOp) -> bool:
-        return op.is_range and _owner(op) is None
+        return op.is_range and _is_free(op)
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
         body, binders = pvl.yielded(op.body), [op.binder]
@@ -145,7 +152,7 @@ class CpChor(Rule[chor.GlobalOp]):
     KIND = chor.GlobalOp
 
     def applies(self, op: chor.GlobalOp) -> bool:
-        return _owner(op) is None
+        return _is_free(op)
 
     def rewrite(self, op: chor.GlobalOp, b: Builder) -> SSAValue:
         return b.inline(op.body)

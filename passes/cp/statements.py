@@ -55,8 +55,9 @@ class CpComm(Rule[chor.CommunicateOp]):
             assert_exists(b, side, side.indices)
         if r.sort is p.sort and r.index is None:
             b.formula(pvl.AssertOp, lambda: b.ne(r.sort, p.sort), blame="self-send")
-        message = confined(b, r.sort, r.index, lambda: b.copy(op.message))
-        variable = b.var("msg", op.message_type, message)
+        with b.replacing(r):
+            message = confined(b, r.sort, r.index, lambda: b.copy(op.message))
+            variable = b.var("msg", op.message_type, message)
 
         def invariant(side: sorts.SideOp) -> SSAValue:
             return confined(
@@ -64,9 +65,10 @@ class CpComm(Rule[chor.CommunicateOp]):
             )
 
         if op.invariant is not None:
-            b.formula(pvl.ExhaleOp, lambda: invariant(r), blame="channel-invariant")
-            b.formula(pvl.InhaleOp, lambda: invariant(p))
-        with b.at(p.location):
+            with b.replacing(op.invariant):
+                b.formula(pvl.ExhaleOp, lambda: invariant(r), blame="channel-invariant")
+                b.formula(pvl.InhaleOp, lambda: invariant(p))
+        with b.at(p.location), b.replacing(p):
             confined_steps(
                 b, p.sort, p.index, lambda: b.write(b.copy(op.destination), b.read(variable))
             )

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.passes import ModulePass
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import chor, ep
-from choreo_dialect.checks import check
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.base import ChoreoPass
 from choreo_passes.ep import communication, expressions, statements
 from choreo_passes.ep.distribution import distribute
 from choreo_passes.ep.viewpoint import Viewpoint
@@ -20,14 +18,13 @@ from choreo_passes.rules import apply_rules
 
 
 @dataclass(frozen=True)
-class EpProjectPass(ModulePass):
+class EpProjectPass(ChoreoPass):
     """Replaces each choreography by an `ep.system`."""
 
     name = "ep-project"
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        symbols = check(op)
-        for choreography in choreographies(op):
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        for choreography in choreographies(module):
             Rewriter.replace_op(choreography, _project(choreography, symbols))
 
 

@@ -6,7 +6,7 @@ from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Thunk
+from choreo_dialect.ir.builder import Builder, Copier, Thunk, inherit
 from choreo_dialect.ir.trees import same, values_in
 from choreo_dialect.support.names import name_of
 from choreo_passes.ep.viewpoint import EpRule
@@ -69,7 +69,9 @@ class _HalfRule(EpRule[chor.CommunicateOp]):
             own = _side(op, self.HALF).index
             alike = [part for part in values_in(value) if own is not None and same(part, own)]
             names = {op.binder: key, **dict.fromkeys(alike, self.view.index)}
-        b.op(kind, operands, [b.region(lambda: b.copy(value, names))])
+        inherit(
+            b.op(kind, operands, [b.region(lambda: b.copy(value, names))]), _side(op, self.HALF)
+        )
 
     def own_members(self, op: chor.CommunicateOp) -> list[Members]:
         return [Members.of(_side(op, self.HALF))]

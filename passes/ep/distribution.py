@@ -11,9 +11,11 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from xdsl.ir import Block, Operation, Region, SSAValue
+from xdsl.traits import is_side_effect_free
 
 from choreo_dialect import chor, ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, blame_of, new_block
+from choreo_dialect.diagnostics import error
+from choreo_dialect.ir.builder import Builder, Copier, blame_of, inherit, new_block
 from choreo_dialect.ir.formulas import Part, acts, blocks_of, parts
 from choreo_dialect.ir.trees import roots
 from choreo_dialect.support.names import name_of, set_name
@@ -58,16 +60,22 @@ class _Distribution:
             content = new_block(*[(name_of(i), pvl.INT) for i in sort.creation.block.args])
             body = pvl.BodyOp.create(regions=[_region(bodies[sort.value])], location=b.location)
             content.add_ops([*contracts[sort.value], body])
-            b.op(ep.ProgramOp, [copier.value(sort.value)], [Region(content)])
+            inherit(b.put(ep.ProgramOp(copier.value(sort.value), content)), op.run)
         block.add_ops(self.set_up)
-        return ep.SystemOp.create(
+        system = ep.SystemOp.create(
             properties=op.properties, regions=[Region(block)], location=op.location
         )
+        inherit(system, op)
+        return system
 
     def give(self, to: list[Operation], build: Callable[[], object], at: Operation) -> None:
+        """Add to `to` what `build` makes in the place of `at`."""
         outer, self.b.ops = self.b.ops, to
+        count = len(to)
         with self.b.at(at.location):
             build()
+        if len(to) > count:
+            inherit(to[-1], at)
         self.b.ops = outer
 
     # Formulas
@@ -131,7 +139,7 @@ class _Distribution:
             elif isinstance(op, chor.AtOp):
                 self.give(shares[op.sort], partial(self.copier.statement, op), op)
             else:
-                # A label, or an operation of another dialect, names no endpoint: it is everyone's.
+                _require_harmless(op, here)
                 for sort in here:
                     self.copier.substitution.update(self.copies[sort])
                     self.give(shares[sort], partial(self.copier.statement, op), op)
@@ -173,7 +181,7 @@ class _Distribution:
         def content() -> None:
             for kind, side in ((ep.SenderOp, op.sender), (ep.ReceiverOp, op.receiver)):
                 with b.at(side.location):
-                    b.op(kind, copier.values(side.operands))
+                    inherit(b.op(kind, copier.values(side.operands)), side)
             if op.invariant is not None:
                 copier.operation(op.invariant, ep.ChannelInvariantOp)
 
@@ -187,8 +195,8 @@ class _Distribution:
 
     def check_bounds(self, op: Operation, present: list[SSAValue] | None, shares: Shares) -> None:
         """
-        A member that does not exist cannot complain, so a witness does: a singular endpoint if
-        one is present, or else all who are. The system checks what is not inside a branch.
+        An index out of bounds names no member, so another endpoint must check it: a singular one
+        if the enclosing guard has one, or else all its members. Outside a branch, the system does.
         """
         for target in acts(op):
             indices = target.indices
@@ -208,6 +216,15 @@ class _Distribution:
                     lambda: self.b.op(ep.InBoundsOp, self.copier.values([target.sort, *indices])),
                     target,
                 )
+
+
+def _require_harmless(op: Operation, present: Sequence[SSAValue]) -> None:
+    """A statement that names no endpoint goes to each. That must not repeat an effect."""
+    is_alone = len(present) == 1 and isinstance(present[0].type, pvl.RefType)
+    if not (isinstance(op, pvl.LabelOp) or is_alone or is_side_effect_free(op)):
+        message = f"cannot infer which endpoint executes {op.name}"
+        help = "put it inside a chor.at, before the assignment or call, or in an endpoint's method"
+        raise error("no-endpoint", op, message, help=help)
 
 
 def _region(ops: list[Operation]) -> Region:

@@ -3,7 +3,7 @@
 from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.ir.builder import Builder, discard
+from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, is_true
 from choreo_passes.ep.viewpoint import EpRule
@@ -81,7 +81,7 @@ def project_invariant(invariant: sorts.InvariantBase, symbols: Symbols) -> None:
     for rule in (EpChor, EpAnd):
         apply_rules(invariant, [rule(symbols)])
     if is_true(invariant.formula):
-        discard(invariant)
+        Builder().discard(invariant)
 
 
 RULES = (EpExpr, EpExprIndex, EpRange)

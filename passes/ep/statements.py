@@ -1,7 +1,5 @@
 """The EP rules for assignments, calls, `if` and `while`. EpAssignSkip is part of `distribution`."""
 
-from xdsl.ir import Operation, Region
-
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_passes.ep.viewpoint import EpRule, Viewpoint
@@ -49,10 +47,6 @@ def _taking_part(view: Viewpoint, op: chor.BranchOp) -> list[Members]:
     return list(view.participants[op][view.program.sort].values())
 
 
-def _regions(op: Operation) -> list[Region]:
-    return [op.detach_region(region) for region in op.regions]
-
-
 class EpIf(EpRule[chor.IfOp]):
     """`if (H) S else T` keeps its shape. A member that takes no part skips it."""
 
@@ -60,8 +54,7 @@ class EpIf(EpRule[chor.IfOp]):
 
     def rewrite(self, op: chor.IfOp, b: Builder) -> None:
         def branch() -> None:
-            guard, *arms = _regions(op)
-            b.op(pvl.IfOp, [b.inline(guard)], arms)
+            b.put(pvl.IfOp(b.inline(op.guard), b.move(op.then), b.move(op.otherwise)))
 
         self.view.if_among(b, _taking_part(self.view, op), branch)
 
@@ -72,8 +65,10 @@ class EpWhile(EpRule[chor.WhileOp]):
     KIND = chor.WhileOp
 
     def rewrite(self, op: chor.WhileOp, b: Builder) -> None:
-        groups = _taking_part(self.view, op)
-        self.view.if_among(b, groups, lambda: b.op(pvl.WhileOp, regions=_regions(op)))
+        def loop() -> None:
+            b.put(pvl.WhileOp(b.move(op.guard), b.move(op.body), b.move(op.contract)))
+
+        self.view.if_among(b, _taking_part(self.view, op), loop)
 
 
 CONTROL_FLOW = (EpIf, EpWhile)

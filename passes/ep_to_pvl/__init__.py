@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.passes import ModulePass
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import ep
-from choreo_dialect.checks import check
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.base import ChoreoPass
 from choreo_passes.ep_to_pvl.channels import Channels
 from choreo_passes.ep_to_pvl.knowledge import Knowledge
 from choreo_passes.ep_to_pvl.programs import Program
@@ -18,14 +16,13 @@ from choreo_passes.ep_to_pvl.start_up import entry_method, thread_class
 
 
 @dataclass(frozen=True)
-class EpToPvlPass(ModulePass):
+class EpToPvlPass(ChoreoPass):
     """Replaces each `ep.system` by channel classes, endpoint methods, threads and a main."""
 
     name = "ep-to-pvl"
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
-        symbols = check(op)
-        for system in list(op.ops):
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        for system in list(module.ops):
             if isinstance(system, ep.SystemOp):
                 _lower(system, symbols)
 

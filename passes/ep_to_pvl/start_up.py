@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xdsl.ir import SSAValue
 
 from choreo_dialect import ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
 from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import pre
@@ -85,17 +85,18 @@ def entry_method(
     system, b = knowledge.system, Builder(knowledge.system.location)
     binders = [(name_of(parameter), parameter.type) for parameter in system.parameters]
     method = b.declare(pvl.MethodOp, entry_symbol(knowledge.symbols, system), binders)
+    inherit(method, system)
     names: Names = dict(zip(system.parameters, method.block.args, strict=True))
 
     def body() -> None:
         for sort in system.sorts:
-            with b.at(sort.location):
+            with b.at(sort.location), b.replacing(sort):
                 names[sort.value] = partial(b.read, _make_sort(b, knowledge, sort, names))
         for op in system.block.ops:
             if isinstance(op, ep.InBoundsOp):
                 assert_in_bounds(Copier(b, names), op)
         for channel in system.channels:
-            with b.at(channel.location):
+            with b.at(channel.location), b.replacing(channel):
                 names[channel.result] = partial(b.read, _make_channel(b, channels, channel, names))
         started: list[SSAValue] = []
         for program, thread in zip(programs, threads, strict=True):

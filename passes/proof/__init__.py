@@ -7,10 +7,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation
-from xdsl.passes import ModulePass
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import pvl
@@ -21,6 +19,8 @@ from choreo_dialect.diagnostics import UsageError
 from choreo_dialect.ir.builder import ORIGIN
 from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.symbols import Symbols
+from choreo_passes.aliases import UnfoldAlias
+from choreo_passes.base import ChoreoPass
 from choreo_passes.proof import expansion, indices, permissions, quantifiers, statements
 from choreo_passes.proof.injectivity import StateInjectivity
 from choreo_passes.proof.measures import (
@@ -34,7 +34,7 @@ from choreo_passes.rules import Rule, apply_rules
 Phase = tuple[type[Rule[Any]], ...]
 
 _EXPANSION: list[Phase] = [
-    (expansion.UnfoldAlias, expansion.UnfoldInline),
+    (UnfoldAlias, expansion.UnfoldInline),
     (expansion.NameResult, expansion.ExpandInline, expansion.ExpandGuardedAccess),
 ]
 _RESHAPING: list[Phase] = [
@@ -100,23 +100,22 @@ def use_induction(symbols: Symbols, cycle: Cycle) -> None:
 
 
 @dataclass(frozen=True)
-class PrepareProofPass(ModulePass):
+class PrepareProofPass(ChoreoPass):
     """Applies the patterns, and gives each recursive function the first measure worth trying."""
 
     name = "prepare-proof"
     only: tuple[str, ...] = ()
     """The names of the patterns to apply, if not all."""
 
-    def apply(self, ctx: Context, op: ModuleOp) -> None:
+    def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
         if unknown := [name for name in self.only if name not in PATTERNS]:
-            raise UsageError(
-                f"there is no pattern `{unknown[0]}`", f"choose from {', '.join(PATTERNS)}"
-            )
+            help = f"choose from {', '.join(PATTERNS)}"
+            raise UsageError(f"there is no pattern `{unknown[0]}`", help)
         if self.only:
-            _apply([op], check(op), [*_EXPANSION, *_RESHAPING], self.only)
+            _apply([module], symbols, [*_EXPANSION, *_RESHAPING], self.only)
             return
-        reshape(op)
-        symbols = Symbols(op)
+        reshape(module)
+        symbols = Symbols(module)
         for cycle in FunctionGraph(symbols).cycles():
             for function in cycle:
                 if not function.measure:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 
-from xdsl.dialects.builtin import StringAttr, UnitAttr
+from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl
@@ -15,7 +15,7 @@ from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk, text_attrib
 from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
 from choreo_dialect.support.names import name_of
 from choreo_passes.proof.clauses import Clause
-from choreo_passes.proof.permissions import DONE, is_wildcard, known_amount
+from choreo_passes.proof.permissions import DONE, done, is_wildcard, known_amount
 from choreo_passes.rules import Rule
 
 
@@ -77,7 +77,6 @@ class StateInjectivity(Rule[pvl.ForallOp]):
     def rewrite(self, op: pvl.ForallOp, b: Builder) -> SSAValue:
         clause = Clause.of(op)
         assert isinstance(permission := clause.leaf.owner, pvl.PermOp)
-        permission.attributes[DONE] = UnitAttr()
         count, amount = len(clause.binders), permission.amount
 
         def holds_some(copier: Copier) -> list[Thunk]:
@@ -106,4 +105,4 @@ class StateInjectivity(Rule[pvl.ForallOp]):
         binders = [(name_of(binder), binder.type) for binder in clause.binders]
         with b.at(permission.location):
             differ = b.quantifier(pvl.ForallOp, pair, *binders, *binders)
-        return b.and_(differ, lambda: b.copy(op.result))
+        return b.and_(differ, lambda: done(b, op.result, permission))

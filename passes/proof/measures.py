@@ -6,8 +6,8 @@ that does not terminate may have a definition that nothing satisfies, which woul
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from xdsl.dialects.builtin import UnitAttr
 from xdsl.ir import SSAValue
+from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import pvl
@@ -25,7 +25,7 @@ from choreo_dialect.ir.trees import (
 )
 from choreo_dialect.support.names import name_of
 from choreo_passes.endpoints import stands_for
-from choreo_passes.proof.permissions import DONE
+from choreo_passes.proof.permissions import DONE, done
 from choreo_passes.rules import Rule
 
 Cycle = Sequence[pvl.FunctionOp]
@@ -144,19 +144,23 @@ class AssumeInductionHypothesis(Rule[pvl.ApplyOp]):
         return in_other and bool(self._clauses(callee))
 
     def rewrite(self, op: pvl.ApplyOp, b: Builder) -> SSAValue:
-        hypothesis = self._hypothesis(self.symbols.callee(op))
-        op.attributes[DONE] = UnitAttr()
+        hypothesis = self._hypothesis(self.symbols.callee(op), b.rewriter)
 
         def knowing(result: SSAValue) -> SSAValue:
             holds = b.apply(hypothesis, *[b.copy(argument) for argument in op.arguments], result)
             return b.let("hypothesis", pvl.BOOL, holds, lambda _: result)
 
-        return b.let("smaller", op.result.type, b.copy(op.result), knowing)
+        return b.let("smaller", op.result.type, done(b, op.result, op), knowing)
 
-    def _hypothesis(self, callee: pvl.CallableOp) -> pvl.FunctionOp:
+    def _hypothesis(
+        self, callee: pvl.CallableOp, rewriter: PatternRewriter | None
+    ) -> pvl.FunctionOp:
         if callee not in self.hypotheses:
             assert callee.result_type is not None
-            b, name = Builder(callee.location), self.symbols.fresh(f"{callee.source_name}_holds")
+            b, name = (
+                Builder(callee.location, rewriter),
+                self.symbols.fresh(f"{callee.source_name}_holds"),
+            )
             binders = [(name_of(formal), formal.type) for formal in callee.formals]
             binders.append(("value", callee.result_type))
             op = b.declare(pvl.FunctionOp, name, binders, result_type=pvl.BOOL)
@@ -171,7 +175,7 @@ class AssumeInductionHypothesis(Rule[pvl.ApplyOp]):
                 for clause in self._clauses(callee):
                     known: Substitution = {**names, **dict.fromkeys(clause.body.block.args, value)}
                     b.formula(pvl.EnsuresOp, partial(b.copy, clause.formula, known))
-            self.symbols.module.body.block.add_op(op)
+            b.add_declaration(self.symbols.module, op)
             self.symbols.index(op)
             self.hypotheses[callee] = op
         return self.hypotheses[callee]

@@ -20,6 +20,23 @@ DONE = "pvl.done"
 Leaf = pvl.PermOp | pvl.ApplyOp | pvl.TokenOp
 
 
+def done(b: Builder, value: SSAValue, part: Operation) -> SSAValue:
+    """A copy of `value` in which the copy of `part` is marked as `DONE`."""
+    return _Marker(b, part).value(value)
+
+
+class _Marker(Copier):
+    def __init__(self, b: Builder, part: Operation) -> None:
+        super().__init__(b)
+        self.part = part
+
+    def operation(self, op: Operation, kind: type[Operation] | None = None) -> Operation:
+        copy = super().operation(op, kind)
+        if op is self.part:
+            copy.attributes[DONE] = UnitAttr()
+        return copy
+
+
 def holds_permission(formula: SSAValue) -> bool:
     """`**` makes a resource of any two booleans, so the type does not tell."""
     pending = [formula]
@@ -176,7 +193,6 @@ class RequireReceiver(Rule[pvl.ApplyOp | pvl.ScaleOp]):
     def rewrite(self, op: pvl.ApplyOp | pvl.ScaleOp, b: Builder) -> SSAValue:
         instance = op.resource.owner if isinstance(op, pvl.ScaleOp) else op
         assert isinstance(instance, pvl.ApplyOp)
-        instance.attributes[DONE] = UnitAttr()
         exists = b.non_null(b.copy(instance.arguments[0]))
         b.ops[-1].attributes[CHECK] = StringAttr("null")
-        return b.and_(exists, lambda: b.copy(op.result))
+        return b.and_(exists, lambda: done(b, op.result, instance))

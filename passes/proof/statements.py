@@ -148,8 +148,8 @@ class SpreadContext(Rule[pvl.WhileOp]):
                 Copier(b).operation(clause, pvl.LoopInvariantOp)
             b.take(op.contract.block)
 
-        regions = [b.statements(contract), op.detach_region(op.guard), op.detach_region(1)]
-        b.op(pvl.WhileOp, regions=regions).attributes = {**op.attributes, DONE: UnitAttr()}
+        loop = pvl.WhileOp(b.move(op.guard), b.move(op.body), b.statements(contract))
+        b.put(loop).attributes = {**op.attributes, DONE: UnitAttr()}
 
 
 class LowerNewArray(Rule[pvl.NewArrayOp]):
@@ -170,7 +170,7 @@ class LowerNewArray(Rule[pvl.NewArrayOp]):
             for size in sizes:
                 b.formula(pvl.RequiresOp, lambda: b.le(b.integer(0), size), blame="array-size")
             b.formula(pvl.EnsuresOp, is_fresh, ("result", type))
-        self.symbols.module.body.block.add_op(method)
+        b.add_declaration(self.symbols.module, method)
         self.symbols.index(method)
         return b.apply(method, *[b.copy(size) for size in op.sizes])
 

@@ -3,6 +3,7 @@
 from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect import pvl
+from choreo_dialect.checks import trust_operations
 from choreo_dialect.diagnostics import Diagnostic, ToolError, position_of
 from choreo_dialect.ir.builder import ORIGIN, text_attribute
 from choreo_passes.proof import reshape
@@ -18,8 +19,10 @@ def find_contradictions(module: ModuleOp, session: Session) -> list[Diagnostic]:
     probes = add_probes(module)
     if not probes:
         return []
+    trust_operations(module)
     reshape(module)
     skip_detours(module)
+    trust_operations(module)
     try:
         outcome = session.run(module, _PATIENCE, smoke=True)
     except ToolError as problem:

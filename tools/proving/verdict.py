@@ -8,6 +8,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import chor, pvl
+from choreo_dialect.checks import checked_copy
 from choreo_dialect.diagnostics import Diagnostic, ToolError, in_source_order, position_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_passes.proof import reshape
@@ -30,14 +31,14 @@ class Proof:
 
 def prove(module: ModuleOp, prover: Prover, timeout: float) -> Proof:
     """Raises `ProofError` if an obligation fails, and `ToolError` if there is no answer."""
-    session, prepared = Session(prover, timeout), module.clone()
+    session, prepared = Session(prover, timeout), checked_copy(module)
     reshape(prepared)
     unshown = settle_measures(prepared, session)
     outcome = session.run(prepared)
     if outcome.failures:
         raise outcome.error(outcome.failures)
     warnings = _prove_without(unshown, prepared, session) if unshown else []
-    warnings += find_contradictions(module.clone(), session)
+    warnings += find_contradictions(checked_copy(module), session)
     return Proof(tuple(in_source_order(warnings)))
 
 

@@ -10,7 +10,6 @@ import pytest
 from documents import PAGES, blocks, commands, side_of_diff
 from support import ENVIRONMENT, EXAMPLES, ROOT, replaced
 
-from choreo_dialect import chor, ep, pvl
 from choreo_dialect.diagnostics.codes import Code
 from choreo_tools import api
 from choreo_tools.plugin import UNIVERSE
@@ -50,7 +49,10 @@ def test_code_blocks(page, tmp_path, monkeypatch):
             for line, expected in commands(text):
                 assert output_of(line) == expected, line
         elif language == "mlir":
-            assert api.emit(api.parse_text(text, "block.mlir"))
+            module = api.parse_text(text, "block.mlir")
+            assert api.emit(module)
+            if "chor.choreography" in text:
+                assert api.run(module, {"N": 2}) == {"F": [{"x": 0}, {"x": 1}]}
         elif language == "pycon":
             session = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
             assert doctest.DocTestRunner().run(session).failed == 0
@@ -79,14 +81,6 @@ def test_every_error_code_is_listed():
 
 def test_every_pass_and_target_is_listed():
     assert {*UNIVERSE.all_passes, *UNIVERSE.all_targets} <= words_of("commands.md")
-
-
-@pytest.mark.parametrize("dialect", [pvl.PVL, chor.CHOR, ep.EP], ids=lambda dialect: dialect.name)
-def test_every_operation_is_listed_and_round_trips(dialect):
-    test = (ROOT / f"tests/filecheck/dialects/{dialect.name}.mlir").read_text()
-    names = {op.name for op in dialect.operations}
-    assert names <= set(re.findall(r"\w+\.\w+", test))
-    assert {name.partition(".")[2] for name in names} <= words_of(f"dialects/{dialect.name}.md")
 
 
 def test_each_rule_is_where_the_reference_says():

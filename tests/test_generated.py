@@ -85,8 +85,7 @@ def _all_but_the_first(rule, op, b):
 
 
 def _arms_swapped(rule, op, b):
-    guard, then, otherwise = statements._regions(op)
-    b.op(pvl.IfOp, [b.inline(guard)], [otherwise, then])
+    b.put(pvl.IfOp(b.inline(op.guard), b.move(op.otherwise), b.move(op.then)))
 
 
 BREAKAGES = {

@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+import tarfile
+from importlib.metadata import metadata
 
 from support import EXAMPLES, ROOT, command
 
@@ -29,3 +31,24 @@ def test_the_wheel_holds_all_that_it_needs(tmp_path):
     arguments = [EXAMPLES / "ring_sum.pvl", "--cp-project", "-t", "pvl"]
     installed = command(site / "bin" / "choreo-opt", *arguments, **outside)
     assert "void RingSum_run(" in installed.stdout, installed.stderr
+
+
+def test_the_sdist_builds_and_has_no_tests_that_could_not_run(tmp_path):
+    source = tmp_path / "source"
+    for folder in (*SOURCES, "tests"):
+        shutil.copytree(ROOT / folder, source / folder)
+    for name in ("pyproject.toml", "README.md", "MANIFEST.in"):
+        shutil.copy(ROOT / name, source)
+    build = "from setuptools import build_meta; build_meta.build_sdist('dist')"
+    done = command(sys.executable, "-c", build, cwd=source)
+    assert done.returncode == 0, done.stderr
+    with tarfile.open(next((source / "dist").iterdir())) as archive:
+        folders = {name.split("/")[1] for name in archive.getnames() if "/" in name}
+    assert folders >= set(SOURCES) and "tests" not in folders
+
+
+def test_each_command_gives_our_version():
+    described = metadata("choreo-dialect")
+    assert described["Keywords"] and described.get_all("Classifier")
+    for arguments in (["choreo-opt"], ["choreo"], [sys.executable, "-m", "choreo_tools"]):
+        assert f" {described['Version']}" in command(*arguments, "--version").stdout

@@ -290,6 +290,19 @@ def test_attributes_survive_projection(projection):
     assert "pvl.write" not in branch
 
 
+def test_attributes_survive_the_lowering_of_endpoints():
+    module = api.project(api.parse(SWAP), "ep")
+    for kind in (ep.ProgramOp, ep.SendOp, ep.ReceiveOp):
+        first(module, kind).attributes[f"mine.{kind.name}"] = IntegerAttr(1, 64)
+    UNIVERSE.all_passes["ep-to-pvl"]()().apply(Context(), module)
+    carriers = {(name, op.name) for op in walk(module) for name in op.attributes}
+    assert carriers >= {
+        ("mine.ep.program", "pvl.method"),
+        ("mine.ep.send", "pvl.call"),
+        ("mine.ep.receive", "pvl.write"),
+    }
+
+
 # Other dialects, and smaller matters
 
 FUNCTION = "func.func private @outside()"

@@ -202,8 +202,8 @@ def yielding(body: Body | Value) -> Region:
     It may also be just a value, or one operation, which is taken in if it stands nowhere yet.
     """
     if isinstance(body, SSAValue | Operation):
-        is_loose = isinstance(body, Operation) and body.parent is None
-        return region_of([*([body] if is_loose else []), YieldOp(body)])
+        loose = [body] if isinstance(body, Operation) and body.parent is None else []
+        return region_of([*loose, YieldOp(body)])
     region = region_of(body)
     last = region.block.last_op
     if last is None:

@@ -9,7 +9,7 @@ from typing import Any
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import ep, pvl
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
 from choreo_dialect.ir.trees import depends_on, expression_of, inputs, walk
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import channel_invariant, endpoint_of, pre
@@ -51,6 +51,7 @@ class Program:
         symbol = symbols.fresh(f"{self.knowledge.system.source_name}_{title}")
         method = b.declare(pvl.MethodOp, symbol, binders)
         stands_for(method, f"the program of `{title}`")
+        inherit(method, op)
         names = dict(zip([*own, *self.values], method.block.args, strict=True))
         with b.into(method.block):
             self.assumptions(b, names)
@@ -88,7 +89,7 @@ class _Lowering(Copier):
 
     def statement(self, op: Operation) -> None:
         if rule := self.rules.get(type(op)):
-            with self.b.at(op.location):
+            with self.b.at(op.location), self.b.replacing(op):
                 rule(op)
         else:
             super().statement(op)

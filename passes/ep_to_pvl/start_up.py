@@ -60,13 +60,8 @@ def thread_class(program: Program) -> Thread:
             b.formula(pvl.EnsuresOp, gives)
             b.body(call)
         else:
-            name, bounds = (
-                name_of(op.own_index),
-                (
-                    partial(b.integer, 0),
-                    lambda: b.size(b.copy(op.sort, names)),
-                ),
-            )
+            name = name_of(op.own_index)
+            bounds = (partial(b.integer, 0), lambda: b.size(b.copy(op.sort, names)))
             if op.preconditions:
                 b.formula(
                     pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition"

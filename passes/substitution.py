@@ -9,7 +9,7 @@ from functools import partial
 from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, holder_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, effects_of, expression_of, tree
 from choreo_dialect.support.names import name_of
@@ -26,7 +26,7 @@ def is_total(value: SSAValue) -> bool:
 
 def defined(b: Builder, value: SSAValue) -> SSAValue:
     """`(\\let T v = value; true)`, which only demands that `value` can be evaluated."""
-    return b.let("defined", value.type, value, lambda _: b.boolean(True))
+    return b.let("defined", holder_of(value.type), value, lambda _: b.boolean(True))
 
 
 def always_evaluates(body: SSAValue, binder: SSAValue) -> bool:

@@ -22,6 +22,7 @@ PLACES = {
     "NameResult": "ensures m(c, cs, xs, n) == n + 1 && {}; pure int m(%s) = n + |xs| / 3;",
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
+ADD_A_CHECK = {"AssertMeasureFalls"}
 ON_RESOURCES = {
     "DistributeScale",
     "DropPermissionMark",
@@ -50,6 +51,12 @@ def clause_of(module):
     return next(op for op in walk(owner) if isinstance(op, pvl.FormulaOp))
 
 
+def shape_of(module):
+    """A fingerprint leaves out the marks of triggers, so the operations are counted too."""
+    clause = clause_of(module)
+    return fingerprint(clause.formula), sum(1 for _ in walk(clause))
+
+
 def differences(name, apply, wanted):
     """Formulas whose meaning `apply` changes, among `wanted` that it rewrites."""
     outcomes = Counter()
@@ -65,9 +72,9 @@ def differences(name, apply, wanted):
         place = PLACES.get(name, "void m(%s) {{ inhale {}; }}") % PARAMETERS
         before = api.parse_text(DECLARATIONS + place.format(formula))
         after = before.clone()
-        shape = fingerprint(clause_of(after).formula)
+        shape = shape_of(after)
         apply(after)
-        if fingerprint(clause_of(after).formula) == shape:
+        if shape_of(after) == shape:
             continue
         after.verify()
         meanings = [(Meaning(m, name == "StateInjectivity"), clause_of(m)) for m in (before, after)]
@@ -87,13 +94,13 @@ def only(*names):
     return lambda module: PrepareProofPass(names).apply(Context(), module)
 
 
-@pytest.mark.parametrize("name", sorted(PATTERNS.keys() - ON_STATEMENTS))
+@pytest.mark.parametrize("name", sorted(PATTERNS.keys() - ON_STATEMENTS - ADD_A_CHECK))
 def test_a_pattern_keeps_the_meaning(name):
     assert list(differences(name, only(name), examples_count(25))) == []
 
 
 def test_all_patterns_together_keep_the_meaning():
-    names = PATTERNS.keys() - ON_STATEMENTS - {"StateInjectivity"}
+    names = PATTERNS.keys() - ON_STATEMENTS - ADD_A_CHECK - {"StateInjectivity"}
     assert list(differences("all", only(*names), examples_count(60))) == []
 
 

@@ -217,6 +217,11 @@ ASSUMPTIONS = {
         "requires n > 0; ensures n > «0|1»; choreography P(int n) { endpoint a = C(); "
         "context n > 0; run {} }" + C,
     ),
+    "sizes": Case(
+        "assertion",
+        C + "requires n > 0; choreography P(int n) { endpoints F[i := 0 .. 4 / n] = C(); "
+        "run { assert n > «0|1»; } }",
+    ),
     "channel": Case(
         "channel-invariant",
         among("ab", r"a.x := «1|0»; channel_invariant \msg > 0; communicate a.x -> b.x;"),
@@ -253,7 +258,43 @@ ASSUMPTIONS = {
     ),
 }
 
+
+def recursing(body, contract="requires n >= 0; decreases n;"):
+    """`CALL` is the function on a smaller argument, and in the twin on the same one."""
+    call = body.replace("CALL", "f(«n - 1|n»)")
+    return (
+        "resource P(int k) = true; class B { final int v; } pure B box(int k); "
+        f"requires P(1); {contract} ensures \\result == 1; pure int f(int n) = n == 0 ? 1 : {call};"
+    )
+
+
 TERMINATION = {
+    "a call after an exists": Case(
+        "termination", recursing(r"(\exists int i; n < 0 && i == n) ? 1 : CALL")
+    ),
+    "a call in an exists": Case(
+        "termination", recursing(r"(\exists int i; i == 0 && CALL == 2) ? 1 : 1")
+    ),
+    "a call in a predicate's argument": Case("termination", recursing(r"\unfolding P(CALL) \in 1")),
+    "a call in a receiver": Case(
+        "termination", recursing("box(1) == null ? 1 : box(CALL).v * 0 + 1")
+    ),
+    "a call in a postcondition's exists": Case(
+        "termination",
+        r"ensures \result == 1 && (n > 0 ==> (\exists int i; i == 0 && f(«n - 1|n + 0») == 2) "
+        "|| true); decreases n; pure int f(int n) = 1;",
+    ),
+    "a predicate that holds nothing of itself": Case(
+        "termination",
+        r"resource P(int k) = k > 0 ==> [«1|0»\1]P(«k - 1|k»); requires P(n); decreases P(n); "
+        r"pure int f(int n) = n <= 0 ? 0 : \unfolding [1\2]P(n) \in f(«n - 1|n»);",
+    ),
+    "an inline predicate as a measure": Case(
+        "misplaced",
+        "resource P() = true; inline resource Q() = P(); "
+        "requires Q(); decreases «P|Q»(); pure int f() = 1;",
+        error=REJECTED,
+    ),
     "a postcondition names its function": Case(
         "postcondition", "ensures abs(n) «>=|>» 0; pure int abs(int n) = n < 0 ? -n : n;"
     ),
@@ -349,6 +390,22 @@ TERMINATION = {
 }
 
 OBLIGATIONS = {
+    "the upper bound of a range": Case(
+        "division-by-zero", among("a", r"a.x := -1 \in {0 .. 10 / «2|n»} ? 1 : 0;"), GENERATE
+    ),
+    "the owner of an upper bound": Case(
+        "permission", among("ab", r"a: a.x := -1 \in {0 .. «a|b».x} ? 1 : 0;"), GENERATE
+    ),
+    "a binder of fractions": Case(
+        "misplaced",
+        r"void m() { assert (\forall seq<«rational|frac»> t; |t| >= 0); }",
+        error=REJECTED,
+    ),
+    "a binder of one class": Case(
+        "misplaced",
+        C + r"class D {} void m(«C|D» d) { assert (\forall C c; c == d || c != d); }",
+        error=REJECTED,
+    ),
     "return": Case("no-value", "int sign(int n) { if (n > 0) { return 1; } «return 0;|» }"),
     "frac variable": Case("ill-formed", "void m() { frac p = «1|2»; }"),
     "frac is not zero": Case("ill-formed", "void m() { zfrac z = 0; «z|»frac q = z; }"),
@@ -502,6 +559,12 @@ def test_endpoints_warns_of_what_it_cannot_cover(prover):
 
 
 GOOD_PROGRAMS = {
+    "types with the names of our helpers and Z3's sorts": "adt cell {} adt array {} adt Unicode {}"
+    "void m(Unicode s) { cell[] xs = new cell[1]; array[] ys = new array[1]; }",
+    "null that is computed": "class A { A o; boolean b; boolean t() { return true; } }"
+    "choreography P() { endpoint a = A(); endpoints F[i := 0 .. 2] = A(); context Perm(a.o, 1);"
+    r"context (\endpoint F[i := 0 .. 2]; Perm(F[i].o, 1) ** Perm(F[i].b, 1)); run {"
+    "a.o := a.t() ? null : null; F[i := 0 .. 2].o := F[i].b ? null : null; } }",
     "unfolding in a called contract": r"""
         class Jar {
           int beans;

@@ -13,7 +13,7 @@ from choreo_dialect.diagnostics import Errors, note
 from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.polarity import is_positive, mentions_commit, uses_commits
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, tree, walk
+from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, predicate_instance, tree, walk
 from choreo_dialect.support.names import name_of
 
 
@@ -23,12 +23,14 @@ def check_provable(module: ModuleOp, symbols: Symbols) -> None:
     for op in walk(module):
         if isinstance(op, pvl.FunctionOp):
             _check_self_reference(op, graph, errors)
+            _check_measure(op, symbols, errors)
         elif isinstance(op, pvl.MethodOp):
             _check_yields(op, errors)
         elif isinstance(op, pvl.AxiomOp):
             _check_axiom(op, symbols, errors)
         elif isinstance(op, pvl.QuantifierOp):
             _check_objects(op, symbols, errors)
+            _check_binder_types(op, symbols, errors)
         elif has_commits and mentions_commit(symbols, op):
             _check_commit(op, errors)
     errors.raise_if_any()
@@ -40,6 +42,14 @@ def _check_self_reference(op: pvl.FunctionOp, graph: FunctionGraph, errors: Erro
             what = "measure" if isinstance(clause, pvl.DecreasesOp) else "precondition"
             message = f"the {what} of `{op.source_name}` depends on `{op.source_name}` itself"
             errors.add("recursion", clause, message, help="state it without the function")
+
+
+def _check_measure(op: pvl.FunctionOp, symbols: Symbols, errors: Errors) -> None:
+    for part in op.measure:
+        instance = predicate_instance(part.formula)
+        if instance is not None and symbols.callee(instance).inline is not None:
+            message = "an inline predicate is never folded, so it cannot be a measure"
+            errors.add("misplaced", part, message, help="name the predicate that is unfolded")
 
 
 def _check_yields(op: pvl.MethodOp, errors: Errors) -> None:
@@ -79,10 +89,14 @@ def _evaluated(symbols: Symbols, value: SSAValue, only_inline: bool = False) -> 
             yield from walk(callee)
 
 
-def _holds_references(type: Attribute) -> bool:
+def _innermost(type: Attribute) -> Attribute:
     while isinstance(type, pvl.SeqType | pvl.SetType):
         type = type.element
-    return pvl.is_reference(type)
+    return type
+
+
+def _holds_references(type: Attribute) -> bool:
+    return pvl.is_reference(_innermost(type))
 
 
 def _is_bounded(binder: SSAValue, op: pvl.QuantifierOp) -> bool:
@@ -114,6 +128,24 @@ def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> No
                         help=f"bound it, as in `{name_of(binder)} \\in objects`",
                     )
                     return
+
+
+def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
+    """Viper has one type for all fractions and one for all objects, so it would try too many."""
+    for binder in op.body.block.args:
+        name, innermost = name_of(binder), _innermost(binder.type)
+        if innermost != binder.type and innermost in (pvl.FRAC, pvl.ZFRAC):
+            message = f"a proof cannot let `{name}` range over {pvl.spell(binder.type)}"
+            errors.add("misplaced", op, message, help="use `rational`, and state the range")
+        for part in (
+            _evaluated(symbols, pvl.yielded(op.body)) if _holds_references(innermost) else ()
+        ):
+            types = (
+                set(part.operand_types) if isinstance(part, pvl.EqualityOp) else set[Attribute]()
+            )
+            if len(types) > 1 and innermost in types and pvl.NULL not in types:
+                message = f"a proof cannot compare `{name}` with an object of another class"
+                errors.add("misplaced", op, message, note(part, "they are never the same"))
 
 
 def _check_commit(op: Operation, errors: Errors) -> None:

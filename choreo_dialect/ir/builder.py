@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable, Generator, Iterable, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar, cast
 
 from xdsl.dialects.builtin import LocationAttr, ModuleOp, StringAttr, UnknownLoc
@@ -357,6 +358,15 @@ class Builder:
         set_name(variable, name)
         return variable
 
+    def kept(self, name: str, value: SSAValue) -> Thunk:
+        """Evaluate a value now, into a variable. The result gives it again."""
+        variable = self.var(name, holder_of(value.type), value)
+        return (
+            partial(self.constant, "null")
+            if value.type == pvl.NULL
+            else partial(self.read, variable)
+        )
+
     def write(self, place: SSAValue, value: SSAValue) -> Operation:
         return self.put(pvl.WriteOp(place, value))
 
@@ -442,6 +452,13 @@ OWNER = "pvl.owner"
 """The attribute that names the endpoint whose permission an operation needs."""
 ORIGIN = "pvl.origin"
 """The attribute that says, in the user's terms, what a generated declaration stands for."""
+
+
+def holder_of(type: Attribute) -> pvl.DataType:
+    """The type of a variable for such a value. `p ? null : null` has none of its own."""
+    holder = pvl.ArrayType(pvl.INT) if type == pvl.NULL else type
+    assert isinstance(holder, pvl.DataType)
+    return holder
 
 
 def text_attribute(op: Operation, name: str) -> str | None:

@@ -277,8 +277,7 @@ class _Confiner(Copier):
             # A call may move permissions, so the check comes after it.
             for value in (*place.operands, op.value):
                 if self.symbols.reads_heap(value):
-                    variable = b.var("value", value.type, self.value(value))
-                    self.substitution[value] = partial(b.read, variable)
+                    self.substitution[value] = b.kept("value", self.value(value))
         if isinstance(place, pvl.CellOp):
             b.formula(pvl.AssertOp, lambda: self.tagged_perm(place), blame="write")
         b.formula(pvl.AssertOp, lambda: self.marker(place), blame="write")

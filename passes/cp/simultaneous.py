@@ -12,7 +12,7 @@ from functools import partial
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, holder_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     depends_on,
@@ -85,11 +85,12 @@ class Simultaneous:
             self._call(who, op, name)
         elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):
             self._record(who, value, name)
+            if value.type == pvl.NULL:
+                self.recorded[value] = lambda _: self.b.constant("null")
 
     def _sequence(self, name: str, value: SSAValue) -> Callable[[Index], SSAValue]:
-        b, type = self.b, value.type
-        assert isinstance(type, pvl.DataType)
-        variable = b.var(name, pvl.SeqType(type))
+        b = self.b
+        variable = b.var(name, pvl.SeqType(holder_of(value.type)))
         b.formula(pvl.AssumeOp, lambda: b.le(b.copy(self.hi), b.size(b.read(variable))))
         return lambda i: b.index(b.read(variable), b.get(i))
 
@@ -105,7 +106,7 @@ class Simultaneous:
             b.formula(pvl.AssumeOp, lambda: self.each(fact))
             self.recorded[value] = get
             return
-        variable = b.var(name.removesuffix("s"), value.type)
+        variable = b.var(name.removesuffix("s"), holder_of(value.type))
 
         def same_for_all() -> SSAValue:
             return b.eq(b.read(variable), confined(b, who.sort, index, lambda: b.copy(value)))

@@ -22,6 +22,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_passes.aliases import UnfoldAlias
 from choreo_passes.base import ChoreoPass
 from choreo_passes.proof import expansion, indices, permissions, quantifiers, statements
+from choreo_passes.proof.descent import AssertMeasureFalls
 from choreo_passes.proof.injectivity import StateInjectivity
 from choreo_passes.proof.measures import (
     AssumeInductionHypothesis,
@@ -56,7 +57,9 @@ _RESHAPING: list[Phase] = [
     (StateInjectivity,),
     (indices.NameArithmetic,),
 ]
-PATTERNS = {rule.__name__: rule for phase in (*_EXPANSION, *_RESHAPING) for rule in phase}
+_ALL = [*_EXPANSION, *_RESHAPING, (AssertMeasureFalls,)]
+"""The last is applied only to the copy in which termination is proved."""
+PATTERNS = {rule.__name__: rule for phase in _ALL for rule in phase}
 
 
 def _is_written_out(symbols: Symbols, op: pvl.SymbolOp) -> bool:
@@ -112,7 +115,7 @@ class PrepareProofPass(ChoreoPass):
             help = f"choose from {', '.join(PATTERNS)}"
             raise UsageError(f"there is no pattern `{unknown[0]}`", help)
         if self.only:
-            _apply([module], symbols, [*_EXPANSION, *_RESHAPING], self.only)
+            _apply([module], symbols, _ALL, self.only)
             return
         reshape(module)
         symbols = Symbols(module)

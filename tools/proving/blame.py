@@ -125,6 +125,8 @@ def explain(failure: Failure, text: Text, symbols: Symbols) -> Diagnostic:
     if failure.is_about_termination:
         return _measure_fails(sites)
     causes = origins(text, failure.cause) or sites
+    if any(cause.check == "measure" for cause in causes):
+        return _measure_fails(causes)
     if not causes:
         return Diagnostic("ill-formed", f"a proof failed: {failure.message.splitlines()[0]}")
     return _Blame(failure, sites or causes, causes, symbols).diagnostic()

@@ -10,7 +10,9 @@ from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_passes.proof import use_induction
+from choreo_passes.proof.descent import AssertMeasureFalls
 from choreo_passes.proof.measures import Cycle, proposals, set_measure
+from choreo_passes.rules import apply_rules
 from choreo_tools.proving.session import Outcome, Session
 from choreo_tools.proving.silicon import Failure
 
@@ -65,6 +67,7 @@ def _only_functions(module: ModuleOp, cycles: Sequence[Cycle]) -> ModuleOp:
         ):
             Rewriter.erase_op(op)
     symbols = Symbols(copy)
+    apply_rules(copy, [AssertMeasureFalls(symbols)])
     for cycle in FunctionGraph(symbols).cycles():
         if all(function.measure for function in cycle):
             use_induction(symbols, cycle)

@@ -29,7 +29,7 @@ from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.builder import CHECK, text_attribute
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.polarity import doubted_commits
-from choreo_dialect.ir.trees import conjuncts, expression_of, predicate_instance
+from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, predicate_instance
 from choreo_dialect.support.names import NameSupply, identifier, name_of
 
 _SET_OPERATORS = {"+": "union", "-": "setminus", "*": "intersection"}
@@ -193,7 +193,11 @@ class Expressions:
     def member(self, op: pvl.MemberOp) -> Term:
         element = self.as_type(op.lhs, pvl.element_of(op.rhs.type))
         if isinstance(bounds := op.rhs.owner, pvl.RangeOp) and op.rhs not in self.known:
-            return Term("range", "", (element, *self.terms(bounds.operands)))
+            lo, hi = self.terms(bounds.operands)
+            inside = Term("range", "", (element, lo, hi))
+            # `lo <= x && x < hi` would leave `hi` unchecked where `x` is below the range.
+            may_fail = effects_of(bounds.rhs) & pvl.FAILS
+            return asserting(binary(hi, "==", hi), inside) if may_fail else inside
         return binary(element, "in", self.term(op.rhs))
 
     def update(self, op: pvl.UpdateOp) -> Term:

@@ -69,6 +69,12 @@ class Vocabulary:
             op: supply.fresh(identifier(op.qualified_name)) for op in symbols.declarations()
         }
         self.reserved = frozenset(supply.taken)
+        # A domain becomes a sort of Z3, which has names of its own.
+        self._names |= {
+            op: name + "$type"
+            for op, name in self._names.items()
+            if isinstance(op, pvl.ContainerOp)
+        }
         self.recursive = frozenset(
             name
             for op, name in self._names.items()
@@ -109,7 +115,7 @@ class Vocabulary:
 
     def cell_field(self, element: Attribute) -> str:
         type = self.type(element)
-        name = identifier(type) + "$"
+        name = "cells$" + type.replace("[", "$of$").replace("]", "")
         self.helpers[name] = f"field {name}: {type}"
         return name
 

@@ -16,8 +16,8 @@ In the examples `%i` and `%j` are integers, `%p` and `%q` booleans, `%s` is a se
 array, `%o` an object, `%x` a place, `%e` an endpoint and `%F` a family.
 [Extending](../extending.md#making-operations) explains the constructors' arguments.
 
-| Constructor | Meaning | Syntax |
-| --- | --- | --- |
+| Constructor | Attributes in Python | Meaning | Syntax |
+| --- | --- | --- | --- |
 """
 
 
@@ -31,7 +31,10 @@ def row(kind):
     parameters = list(inspect.signature(kind.__init__).parameters.values())[1:]
     shown = [p.name if p.default is p.empty else f"{p.name}=" for p in parameters]
     summary, example = described(kind)
-    cells = [f"`{kind.__name__}({', '.join(shown)})`", summary, f"`{example}`"]
+    ir = kind.get_irdl_definition()
+    parts = [name for name, _ in (*ir.operands, *ir.regions, *ir.results)] + list(ir.properties)
+    attributes = ", ".join(f"`{name}`" for name in parts)
+    cells = [f"`{kind.__name__}({', '.join(shown)})`", attributes, summary, f"`{example}`"]
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
 
 

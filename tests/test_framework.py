@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import pytest
+from message_count.tallying import TallyMessagesPass
 from support import EXAMPLES, ROOT, command, replaced
 from xdsl.context import Context
 from xdsl.dialects.builtin import IntegerAttr, ModuleOp, UnknownLoc
@@ -20,6 +21,7 @@ from xdsl.rewriter import InsertPoint, Rewriter
 from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import checks, chor, ep, pvl
+from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.trees import walk
 from choreo_passes import rules
 from choreo_tools import api
@@ -115,6 +117,10 @@ def erase_a_used_value(module):
     Rewriter.erase_op(first(first(module, chor.RunOp), pvl.ReadOp), safe_erase=False)
 
 
+def forget_to_insert(module):
+    first(first(module, chor.RunOp), pvl.WriteOp).operands[1] = pvl.ConstantOp(1).result
+
+
 def rename_a_field(module):
     first(module, pvl.FieldOp).sym_name = first(module, pvl.ClassOp).sym_name
 
@@ -130,7 +136,8 @@ ENTRY_POINTS = {
 
 @pytest.mark.parametrize("entry", ENTRY_POINTS)
 @pytest.mark.parametrize(
-    "damage", [write_a_boolean, drop_a_receiver, erase_a_used_value, rename_a_field]
+    "damage",
+    [write_a_boolean, drop_a_receiver, erase_a_used_value, forget_to_insert, rename_a_field],
 )
 def test_broken_ir_gets_a_located_error_everywhere(damage, entry):
     module = api.parse(SWAP)
@@ -154,6 +161,37 @@ def opt_with(change, *arguments):
             self.register_pass("mine", lambda: Mine)
 
     return Main(args=[str(SWAP), *arguments])
+
+
+def test_the_builder_says_what_is_wrong_and_where():
+    module = api.parse(SWAP)
+    b = Builder(first(module, chor.RunOp).location)
+    with pytest.raises(api.CompileError, match="swap.pvl.*does not take int and boolean"):
+        b.add(b.integer(1), b.boolean(True))
+    with pytest.raises(api.CompileError, match="2 is no value"):
+        b.add(b.integer(1), 2)
+    with pytest.raises(VerifyException, match="must first stand in its class"):
+        b.field(first(module, chor.EndpointOp).result, pvl.FieldOp("new", pvl.INT))
+
+
+def test_a_builder_replaces_without_a_rewriter_and_by_an_operation():
+    module = api.parse_text("pure int f(int n) = n + n; pure int g(int n) = 1;")
+    b, old = Builder(), first(module, pvl.AddOp)
+    b.replace(old, b.invoke(module.ops.last, [old.lhs]))
+    assert "pure int f(int n) = g(n);" in api.emit(module)
+
+
+def test_a_family_has_a_class():
+    module = api.parse(EXAMPLES / "ring_sum.pvl")
+    family = first(module, chor.FamilyOp).result
+    assert checks.check(module).class_of(family.type) is first(module, pvl.ClassOp)
+
+
+def test_the_example_pass_keeps_a_program_verified(prover):
+    module = api.parse(SWAP)
+    TallyMessagesPass().apply(Context(), module)
+    assert api.verify(module, prover=prover).warnings == ()
+    assert api.run(module, {"x": 1, "y": 2})["bob"]["received"] == 1
 
 
 def test_the_pass_that_broke_it_is_named(capsys):

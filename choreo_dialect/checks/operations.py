@@ -1,7 +1,7 @@
 """Runs the verifier of each operation, and turns a failure into a located error."""
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import Operation
+from xdsl.ir import Operation, OpResult
 from xdsl.utils.exceptions import DiagnosticException
 
 from choreo_dialect.diagnostics import CompileError, Errors, error
@@ -32,6 +32,11 @@ def _verify(op: Operation) -> None:
 
 
 def _verify_one(op: Operation) -> None:
+    for operand in op.operands:
+        if isinstance(operand, OpResult) and operand.op.parent is None:
+            message = f"{op.name} uses the result of a {operand.op.name} that was never inserted"
+            help = "insert each operation, or make it with `Builder.put`"
+            raise error("invalid-ir", op, message, help=help)
     try:
         op.verify(verify_nested_ops=False)
         for block in [b for region in op.regions for b in region.blocks if b.is_empty]:

@@ -55,7 +55,9 @@ class _Structure:
         deepest = 0
         for operand in op.operands:
             if operand not in self.depth:
-                raise invalid(op, f"{op.name} uses a value that is not defined before it")
+                message = f"{op.name} uses a value that is not defined before it"
+                help = "if it stands in another operation's region, use a `Builder.copy` of it"
+                raise error("invalid-ir", op, message, help=help)
             if type(parent) is ModuleOp or self.depth[operand] < 0:
                 raise invalid(op, f"{op.name} uses a value from outside its declaration")
             deepest = max(deepest, self.depth[operand])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc
-from xdsl.ir import Operation
+from xdsl.ir import Attribute, Operation
 from xdsl.utils.exceptions import DiagnosticException, VerifyException
 
 from choreo_dialect.diagnostics.codes import Code
@@ -50,13 +50,18 @@ def position_of(where: Where, as_written: bool = False) -> Position | None:
     stands at its use or, `as_written`, in its definition.
     """
     while isinstance(where, Operation):
-        location = where.location
-        while isinstance(location, CallSiteLoc):
-            location = location.callee if as_written else location.caller
-        if isinstance(location, FileLineColLoc):
-            return Position(location.filename.data, location.line.data, location.column.data)
+        if position := position_at(where.location, as_written):
+            return position
         where = where.parent_op()
     return where
+
+
+def position_at(location: Attribute, as_written: bool = False) -> Position | None:
+    while isinstance(location, CallSiteLoc):
+        location = location.callee if as_written else location.caller
+    if isinstance(location, FileLineColLoc):
+        return Position(location.filename.data, location.line.data, location.column.data)
+    return None
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,13 @@ from xdsl.dialects.builtin import LocationAttr, ModuleOp, StringAttr, UnknownLoc
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
 from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import InsertPoint, Rewriter
+from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import pvl
+from choreo_dialect.diagnostics import error, position_at
 from choreo_dialect.ir.trees import expression_of, is_root, is_true, walk
 from choreo_dialect.pvl import expressions
+from choreo_dialect.pvl.base import Value, value_of
 from choreo_dialect.support.names import set_name
 
 OpT = TypeVar("OpT", bound=Operation)
@@ -132,17 +135,18 @@ class Builder:
         """A new region with the contents of an operation's, which is left empty."""
         return (self.rewriter or Rewriter).move_region_contents_to_new_regions(region)
 
-    def replace(self, op: Operation, value: SSAValue | None = None) -> None:
+    def replace(self, op: Operation, value: Value | None = None) -> None:
         """Put what was built in the place of `op`, with `value` for its result."""
-        assert self.rewriter is not None
-        self.rewriter.insert(self.ops, InsertPoint.before(op))
+        rewriter = self.rewriter or PatternRewriter(op)
+        rewriter.insert(self.ops, InsertPoint.before(op))
         self.ops = []
         if value is not None:
+            value = value_of(value)
             if (new := expression_of(value)) is not None:
                 inherit(new, op)
             # xDSL would give a nameless variable the name of the old value.
             hint = value.name_hint
-            self.rewriter.replace_all_uses_with(op.results[0], value)
+            rewriter.replace_all_uses_with(op.results[0], value)
             value.name_hint = hint
         self.discard(op)
 
@@ -200,7 +204,10 @@ class Builder:
         return self.put(pvl.WildcardOp()).result
 
     def binary(self, kind: type[pvl.BinaryOp], lhs: SSAValue, rhs: SSAValue) -> SSAValue:
-        return self.put(kind(lhs, rhs)).result
+        try:
+            return self.put(kind(lhs, rhs)).result
+        except VerifyException as problem:
+            raise error("type", position_at(self.location), str(problem)) from None
 
     def add(self, lhs: SSAValue, rhs: SSAValue) -> SSAValue:
         return self.binary(pvl.AddOp, lhs, rhs)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from xdsl.dialects.builtin import ModuleOp, SymbolRefAttr
 from xdsl.ir import Attribute, Operation, SSAValue
+from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.trees import tree, walk
@@ -61,7 +62,11 @@ class Symbols:
         return found
 
     def class_of(self, type: Attribute) -> pvl.ClassOp:
-        assert isinstance(type, pvl.RefType)
+        """The class of an object, or of the members of a family."""
+        while isinstance(type, pvl.SeqType):
+            type = type.element
+        if not isinstance(type, pvl.RefType):
+            raise VerifyException(f"{pvl.spell(type)} is no class")
         found = self.find(type.symbol)
         assert isinstance(found, pvl.ClassOp)
         return found

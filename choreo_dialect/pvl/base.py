@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Attribute, Block, Operation, Region, SSAValue
@@ -187,7 +187,11 @@ STATEMENTS: Kinds = (Expression, Statement)
 
 
 def value_of(value: Value) -> SSAValue:
-    return value if isinstance(value, SSAValue) else SSAValue.get(value)
+    if isinstance(value, SSAValue):
+        return value
+    if not isinstance(cast(object, value), Operation):
+        raise VerifyException(f"{value!r} is no value of the IR: make a pvl.ConstantOp of it")
+    return SSAValue.get(value)
 
 
 def region_of(body: Body) -> Region:

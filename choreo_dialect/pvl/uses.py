@@ -12,7 +12,16 @@ from xdsl.irdl import operand_def, opt_result_def, prop_def, result_def, traits_
 from xdsl.traits import SymbolUserOpInterface
 
 from choreo_dialect.diagnostics import invalid, note
-from choreo_dialect.pvl.base import FAILS, MUTATES, READS_HEAP, Expression, Kinds, Value, YieldOp
+from choreo_dialect.pvl.base import (
+    FAILS,
+    MUTATES,
+    READS_HEAP,
+    Expression,
+    Kinds,
+    Value,
+    YieldOp,
+    require,
+)
 from choreo_dialect.pvl.declarations import (
     CallableOp,
     ClassOp,
@@ -25,7 +34,7 @@ from choreo_dialect.pvl.declarations import (
 from choreo_dialect.pvl.expressions import RESULT, HeapPlaceOp, place_of
 from choreo_dialect.pvl.references import lookup, module_of
 from choreo_dialect.pvl.syntax import assembly, operation
-from choreo_dialect.pvl.types import DataType, RefType, ValueType, assignable
+from choreo_dialect.pvl.types import DataType, RefType, ValueType, assignable, spell
 
 
 class NamesField(SymbolUserOpInterface):
@@ -37,7 +46,10 @@ class NamesField(SymbolUserOpInterface):
         if not isinstance(field, FieldOp) or not isinstance(owner := field.parent_op(), ClassOp):
             raise invalid(op, f"there is no field {op.field}", code="unknown-name")
         if op.receiver.type != owner.type or op.result.type.element != field.type:
-            raise invalid(op, f"the types do not fit the field {op.field}", code="type")
+            found = f"{spell(op.result.type.element)} in {spell(op.receiver.type)}"
+            wanted = f"{spell(field.type)} in {spell(owner.type)}"
+            message = f"the types do not fit the field {op.field}: expected {wanted}, found {found}"
+            raise invalid(op, message, code="type")
 
 
 @dataclass(frozen=True)
@@ -59,10 +71,17 @@ class Invokes(SymbolUserOpInterface):
             or not all(map(assignable, op.operand_types, formals))
             or list(op.result_types) != ([] if result is None else [result])
         ):
-            message = f"{op.name} does not fit the signature of {name}"
+            wanted = _signature(formals, [] if result is None else [result])
+            found = _signature(op.operand_types, op.result_types)
+            message = f"{op.name} does not fit the signature of {name}: "
+            message += f"expected {wanted}, found {found}"
             raise invalid(op, message, note(callee, "it is declared here"), code="type")
         if any(isinstance(value.owner, HeapPlaceOp) for value in op.operands):
             raise invalid(op, f"{op.name} can only yield into a variable")
+
+
+def _signature(operands: Sequence[Attribute], results: Sequence[Attribute]) -> str:
+    return f"({', '.join(map(spell, operands))})" + "".join(f" -> {spell(t)}" for t in results)
 
 
 def _result_of(callee: CallableOp) -> Attribute | None:
@@ -90,6 +109,7 @@ class FieldOfOp(HeapPlaceOp):
     assembly_format = assembly("%receiver `,` $field" + RESULT)
 
     def __init__(self, receiver: Value, field: FieldOp) -> None:
+        require(field.container, f"the field `{field.source_name}` must first stand in its class")
         self._build([receiver], result=place_of(field.type), field=field.reference())
 
 

@@ -3,10 +3,14 @@
 import signal
 from contextlib import contextmanager
 from typing import NamedTuple
+from unittest.mock import patch
 
 from choreo_tools import api
+from choreo_tools.reference import interpreter
 
 _CPU_SECONDS = 2
+_MOST_CALLS = 10_000
+"""Low enough for an endless recursion to be found out within those seconds."""
 
 
 class Run(NamedTuple):
@@ -43,7 +47,7 @@ def run(program, engine="reference"):
         module = api.parse_text(program.text + program.driver, "adversary.pvl")
         # The reference engine ignores permissions, but a projection may depend on them.
         generates = program.generate_permissions and engine != "reference"
-        with _bounded():
+        with _bounded(), patch.object(interpreter, "MOST_CALLS", _MOST_CALLS):
             state = api.run(
                 module, program.arguments, engine=engine, generate_permissions=generates
             )

@@ -1,59 +1,41 @@
-"""Channels between the endpoints of one process, and the table of those of one statement."""
+"""A channel between two endpoints, and the link that holds all channels of one `communicate`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Mapping
+from contextlib import suppress
 from functools import cached_property
-from operator import length_hint
 from types import coroutine
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from choreo_runtime.errors import Fault, Where, two_senders
+from choreo_runtime.endpoints import Address, Family, Index, Sort, title
+from choreo_runtime.errors import Fault, Where, is_null_access, two_senders
 
 if TYPE_CHECKING:
-    from choreo_runtime.world import Sort, Task, World
+    from choreo_runtime.world import Task, World
 
 T = TypeVar("T")
-Address = tuple["Sort", int]
 CAPACITY = 1_024
-"""`send` waits while this many messages are queued, and no batch is larger."""
-
-
-def title(address: Address) -> str:
-    return address[0].title(address[1])
+"""`send` waits while this many messages are queued."""
 
 
 class Route(NamedTuple):
-    """Which channel this is: the statement's number, the key within it, and both ends."""
+    """Which channel this is."""
 
-    site: int
-    key: int
+    link: Link[Any]
     sender: Address
     receiver: Address
-    where: Where | None
-
-
-class Tail(Protocol):
-    def append(self, message: Any, /) -> None: ...
 
 
 class Channel(Generic[T]):
-    """
-    A buffered FIFO channel. `send` and `receive` always work. A loop saves their cost in most
-    rounds: it appends to `tail` while there is one, and takes from `batch` while that lasts.
+    """A buffered FIFO channel within one process."""
 
-    Appending neither wakes the receiver nor waits for room. So the end of any batch, and any
-    pause, takes all tails away, and the next message goes through `send`. Each round of a loop
-    receives or counts towards a pause, which bounds how far a queue can overrun `CAPACITY`.
-    """
+    __slots__ = ("queue", "route", "waiting_receiver", "waiting_sender", "world")
 
     def __init__(self, world: World, route: Route) -> None:
         self.world = world
         self.route = route
         self.queue: list[T] = []
-        self.tail: Tail | None = None
-        self.batch: Iterator[T] = iter(())
-        """The oldest messages, which have left the queue."""
         self.waiting_receiver: Task | None = None
         self.waiting_sender: Task | None = None
 
@@ -66,121 +48,119 @@ class Channel(Generic[T]):
         if self.waiting_receiver is not None:
             self.world.ready.append(self.waiting_receiver)
             self.waiting_receiver = None
-        if self.tail is None:
-            self.tail = self.queue
-            self.world.tailed.append(self)
 
     @coroutine
     def receive(self) -> Generator[None, None, T]:
-        world, queue = self.world, self.queue
-        while True:
-            for message in self.batch:
-                return message
-            world.take_tails()
-            if not queue:
-                self.waiting_receiver = world.current
-                yield
-            self.batch = iter(queue[:CAPACITY])
-            del queue[:CAPACITY]
-            if self.waiting_sender is not None:
-                world.ready.append(self.waiting_sender)
-                self.waiting_sender = None
-            if next(world.pause_due):
-                world.requeue()
-                yield
-
-    @property
-    def has_unread(self) -> bool:
-        return bool(self.queue or length_hint(self.batch))
+        while not self.queue:
+            self.waiting_receiver = self.world.current
+            yield
+        if self.waiting_sender is not None:
+            self.world.ready.append(self.waiting_sender)
+            self.waiting_sender = None
+        return self.queue.pop(0)
 
 
-class Wrapper:
-    """Stands in for a channel, and must see every message: it offers no short cut."""
+class IndexMap(NamedTuple):
+    """The senders of a ranged `communicate`, and the receiver of each."""
 
-    tail = None
-    batch = ()
-
-
-class _NoChannel(Wrapper):
-    def __bool__(self) -> bool:
-        return False
+    senders: Callable[[], range]
+    receiver_of: Callable[[Index], Index]
 
 
-NO_CHANNEL = cast(Channel[Any], _NoChannel())
-"""What a loop holds until the first round that needs the channel. Looking it up may fail."""
-
-
-class ChannelTable(dict[int, Channel[T]]):
-    """The channels of one `communicate`, by key. Each is made when it is first used."""
+class Link(dict[Any, Channel[T]]):
+    """
+    The channels of one `communicate`. Each is made when it is first asked for. Its key has the
+    index of each end that is in a family: `link[sender, receiver]`, `link[index]` or `link[()]`.
+    """
 
     def __init__(
         self,
         world: World,
-        ends: Callable[[int], tuple[Address, Address]],
-        keys: Callable[[], range],
-        carries: str,
-        where: Where | None,
+        sender: Sort[Any],
+        receiver: Sort[Any],
+        one_to_one: bool,
+        index_map: IndexMap | None,
     ) -> None:
         super().__init__()
         self.world = world
-        self.ends = ends
-        self.range = keys
-        self.carries = carries
-        """`values`, or else objects that the sender `shares` or `moves`."""
-        self.where = where
-        self.site = len(world.tables)
-        self.one_to_one = False
-        self.plain: list[Channel[Any]] = []
-        """The channels, without what copying, tracing or shuffling wraps around them."""
-        self._sender_to: dict[Address, Address] = {}
+        self.number = len(world.links)
+        self.where: Where | None = world.program.caller()
+        self.sender = sender
+        self.receiver = receiver
+        self.one_to_one = one_to_one
+        self.index_map = index_map
+        self._sender_to: dict[Index, Index] = {}
 
-    def __missing__(self, key: int) -> Channel[T]:
+    def key(self, sender: Index, receiver: Index) -> Any:
+        if isinstance(self.sender, Family):
+            return (sender, receiver) if isinstance(self.receiver, Family) else sender
+        return receiver if isinstance(self.receiver, Family) else ()
+
+    def _indices(self, key: Any) -> tuple[Index, Index]:
+        if isinstance(self.sender, Family):
+            return key if isinstance(self.receiver, Family) else (key, 0)
+        return 0, key if isinstance(self.receiver, Family) else 0
+
+    def __missing__(self, key: Any) -> Channel[T]:
+        sender, receiver = self._indices(key)
+        route = Route(self, (self.sender, sender), (self.receiver, receiver))
         try:
-            sender, receiver = ends = self.ends(key)
-            for sort, index in ends:
-                sort.check(index)
+            self.sender.check(sender)
+            self.receiver.check(receiver)
             first = self._sender_to.setdefault(receiver, sender) if self.one_to_one else sender
             if first != sender:
-                raise two_senders(title(first), title(sender), f"receiver, `{title(receiver)}`")
+                target = f"receiver, `{title(route.receiver)}`"
+                raise two_senders(self.sender.title(first), title(route.sender), target)
         except Fault as fault:
-            fault.where = fault.where or self.where
+            fault.where = self.where
             raise
-        self[key] = channel = self.world.open(self, Route(self.site, key, *ends, self.where))
+        self[key] = channel = self.world.open(route)
         return channel
 
-    async def scatter(self, message: Callable[[int], T]) -> None:
-        for key, value in [(key, message(key)) for key in self.range()]:
-            await self[key].send(value)
-
-    async def gather(self, place: Callable[[int], tuple[Any, int | str]]) -> None:
-        """`place` gives an array and an index, or an object and an attribute."""
-        messages = {key: await self[key].receive() for key in self.range()}
-        places = {key: place(key) for key in messages}
-        writers: dict[tuple[int, int | str], int] = {}
-        for key, (holder, slot) in places.items():
-            if (first := writers.setdefault((id(holder), slot), key)) != key:
-                raise two_senders(title(self.ends(first)[0]), title(self.ends(key)[0]), "location")
-        for key, (holder, slot) in places.items():
+    def store(
+        self, messages: Mapping[Index, T], place_of: Callable[[Index], tuple[Any, int | str]]
+    ) -> None:
+        """
+        End a gather: write each sender's message to its place, which is an array and an index,
+        or an object and an attribute. All places are worked out before any is written.
+        """
+        places = {sender: place_of(sender) for sender in messages}
+        writers: dict[tuple[int, int | str], Index] = {}
+        for sender, (holder, slot) in places.items():
+            if (first := writers.setdefault((id(holder), slot), sender)) != sender:
+                raise two_senders(self.sender.title(first), self.sender.title(sender), "location")
+        for sender, (holder, slot) in places.items():
             if isinstance(slot, str):
-                setattr(holder, slot, messages[key])
+                setattr(holder, slot, messages[sender])
             else:
-                holder[slot] = messages[key]
+                holder[slot] = messages[sender]
 
-    def sender_of(self, receiver: int) -> int:
+    def sender_of(self, receiver: Index) -> Index:
+        """The member that sends to this one, or -1."""
         return self._inverse.get(receiver, -1)
 
     @cached_property
-    def _inverse(self) -> dict[int, int]:
-        """A key on which the map fails is left out: its sender fails, if it ever gets there."""
-        inverse: dict[int, int] = {}
-        for key in _unless_it_fails(self.range, range(0)):
-            for _, index in _unless_it_fails(lambda: self.ends(key)[1:], ()):
-                inverse.setdefault(index, key)
+    def _inverse(self) -> dict[Index, Index]:
+        """
+        A member may ask only to learn whether it takes part in a branch, so the search must end
+        and must not fail. It tries the senders that exist, and skips those whose receiver is
+        undefined: such a sender fails by itself, if it ever reaches the `communicate`.
+        """
+        assert self.index_map is not None
+        senders = _or_none(self.index_map.senders) or range(0)
+        inverse: dict[Index, Index] = {}
+        for sender in range(max(senders.start, 0), min(senders.stop, self.sender.size)):
+            if (receiver := _or_none(self.index_map.receiver_of, sender)) is not None:
+                inverse.setdefault(receiver, sender)
         return inverse
 
 
-def _unless_it_fails(compute: Callable[[], Iterable[T]], otherwise: Iterable[T]) -> Iterable[T]:
-    try:
-        return compute()
-    except Fault:
-        return otherwise
+def _or_none(compute: Callable[..., T], *arguments: Any) -> T | None:
+    """The value of a PVL expression, or `None` if it is undefined."""
+    with suppress(Fault):
+        try:
+            return compute(*arguments)
+        except (AttributeError, TypeError) as problem:
+            if not is_null_access(problem):
+                raise
+    return None

@@ -10,7 +10,9 @@ from typing import Any, NoReturn, cast
 
 from choreo_runtime.engines import Request, run_generated
 from choreo_runtime.errors import Fault
+from choreo_runtime.process import exit_with
 from choreo_runtime.program import Program
+from choreo_runtime.stack import deeply
 from choreo_runtime.world import State
 
 
@@ -52,8 +54,10 @@ def parse_arguments(pairs: Iterable[str]) -> dict[str, Any]:
 
 def format_state(state: State, as_json: bool) -> str:
     """JSON, or a table for each run of endpoints that have the same fields."""
-    if as_json:
-        return json.dumps(state) + "\n"
+    return deeply(json.dumps, state) + "\n" if as_json else deeply(_tables, state)
+
+
+def _tables(state: State) -> str:
     tables: list[list[list[str]]] = []
     for name, data in state.items():
         is_family = isinstance(data, list)
@@ -72,21 +76,22 @@ def _table(rows: list[list[str]]) -> str:
 
 
 def main(program: Program) -> NoReturn:
-    """Run a generated module as a script. Its precondition was erased, so is not checked."""
+    """Run a generated module as a script."""
+    exit_with(lambda: _run_script(Path(program.namespace["__file__"])))
+
+
+def _run_script(script: Path) -> int:
     parser = argparse.ArgumentParser(description="Runs the endpoint programs of a choreography.")
     add_run_options(parser, ["local", "mpi"])
     options = parser.parse_args()
     try:
-        sys.set_int_max_str_digits(0)
         request = Request(options.choreography, parse_arguments(options.arg), options.impl)
-        text = Path(program.namespace["__file__"]).read_text(encoding="utf-8")
+        text = script.read_text(encoding="utf-8")
         with redirect_stdout(sys.stderr if options.json else sys.stdout):
             state = run_generated(text, request, options.engine, options.ranks, options.seed)
     except Fault as fault:
         print(fault, file=sys.stderr)
-        sys.exit(fault.status)
-    except KeyboardInterrupt:
-        sys.exit(130)
+        return fault.status
     if state is not None:
-        print(format_state(state, options.json), end="")
-    sys.exit(0)
+        sys.stdout.write(format_state(state, options.json))
+    return 0

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from choreo_runtime.program import Program, Protocol, load_generated
+from choreo_runtime.stack import deeply
 from choreo_runtime.tracing import Trace
 from choreo_runtime.world import State, World
 
@@ -15,6 +16,8 @@ class Request(NamedTuple):
     choreography: str | None
     arguments: Mapping[str, Any]
     impl: str | None
+    is_checked: bool = False
+    """Whether the arguments are known to meet the precondition."""
 
 
 def prepare(text: str, request: Request) -> tuple[Program, Protocol, list[Any]]:
@@ -24,6 +27,11 @@ def prepare(text: str, request: Request) -> tuple[Program, Protocol, list[Any]]:
     protocol = program.choose(request.choreography)
     arguments = program.arguments(protocol.parameters, request.arguments)
     program.supply(request.impl, program.needs(protocol))
+    if protocol.precondition is not None and not request.is_checked:
+        try:
+            deeply(protocol.precondition, *arguments)
+        except Exception as problem:
+            raise program.located(problem, None) from None
     return program, protocol, arguments
 
 

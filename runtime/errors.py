@@ -53,5 +53,10 @@ def null_reference() -> Fault:
     return Fault("null", "this object or array is null")
 
 
+def is_null_access(problem: BaseException) -> bool:
+    """Whether generated code raised this by using `None` as an object or array."""
+    return isinstance(problem, AttributeError | TypeError) and "NoneType" in str(problem)
+
+
 def too_deep() -> Fault:
     return Fault("limit", "the recursion is too deep")

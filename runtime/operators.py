@@ -1,7 +1,8 @@
 """The operators for which Python's meaning is not PVL's."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -57,6 +58,22 @@ def returned(value: T, method: str) -> T:
     if value is NotImplemented:
         raise Fault("no-value", f"`{method}` ended without returning a value")
     return value
+
+
+def require(holds: bool, claim: str) -> None:
+    """Check one part of a choreography's precondition."""
+    if not holds:
+        raise Fault("precondition", f"the precondition does not hold: {claim}")
+
+
+@contextmanager
+def if_supplied() -> Generator[None]:
+    """Skips a check that needs an abstract function which `--impl` does not have."""
+    try:
+        yield
+    except Fault as fault:
+        if fault.code != "missing-impl":
+            raise
 
 
 _CHAINED = {"+": operator.add, "-": operator.sub, "*": operator.mul}

@@ -7,7 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from choreo_runtime.channels import Channel, Wrapper, title
+from choreo_runtime.channels import Channel
+from choreo_runtime.endpoints import title
 from choreo_runtime.values import Describe, to_json
 
 MOST_MESSAGES = 2_000
@@ -52,7 +53,7 @@ class Trace:
         return sorted(self.messages, key=lambda m: (m.time, place.get(m.sender, 0)))[:MOST_MESSAGES]
 
 
-class TracedChannel(Wrapper):
+class TracedChannel:
     def __init__(self, inner: Channel[Any], trace: Trace) -> None:
         self.inner = inner
         self.trace = trace

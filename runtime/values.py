@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar, Self, SupportsIndex, TypeVar, cast
 
 from choreo_runtime.errors import Fault, out_of_bounds
 
 T = TypeVar("T")
-Type = str | tuple[str, "Type"]
-"""`int`, `boolean`, a rational type or `opaque`, or `seq`, `set`, `array` or `class` and more."""
+Type = str | tuple["Type", ...]
+"""A name such as `int`, or a name and its arguments such as `("seq", "int")`. See `conversion`."""
 
 
 class Object:
@@ -71,125 +71,94 @@ def new_array(default: object, size: int, *more: int) -> Array[Any]:
     return Array([new_array(default, *more) for _ in range(size)] if more else [default] * size)
 
 
-def spell(type: Type) -> str:
-    if isinstance(type, str):
-        return type
-    kind, inner = type
-    return {"array": "{}[]", "class": "{}"}.get(kind, kind + "<{}>").format(spell(inner))
+_SCALARS = {int, bool, Fraction, type(None)}
+"""The classes of values that hold no others."""
 
 
-class Mismatch(Exception):
-    """A Python or JSON value is not of the PVL type."""
+def _fields_of(holder: Object) -> list[Any]:
+    return [getattr(holder, attribute) for attribute, _ in holder.FIELDS.values()]
 
 
-class Types:
-    """Checks values from outside, and gives them the form that generated code expects."""
-
-    def __init__(self, classes: Mapping[str, type[Object]]) -> None:
-        self.classes = classes
-
-    def conform(self, value: Any, type: Type) -> Any:
-        kind, inner = (type, type) if isinstance(type, str) else type
-        if kind == "opaque" or (value is None and kind in ("array", "class")):
-            return value
-        if kind == "boolean" and isinstance(value, bool):
-            return value
-        if kind == "int" and hasattr(value, "__index__") and not isinstance(value, bool):
-            return int(cast(int, value))
-        if kind in ("rational", "frac", "zfrac") and (number := _fraction(value, kind)) is not None:
-            return number
-        if kind == "class" and (made := self._object(value, str(inner))) is not None:
-            return made
-        is_collection = isinstance(value, Sequence | set | frozenset)
-        if kind in ("seq", "set", "array") and is_collection and not isinstance(value, str | bytes):
-            return self._collection(cast(Iterable[Any], value), kind, inner)
-        shown = repr(cast(object, value))
-        raise Mismatch(f"expected {spell(type)}, found {shown[:60]}")
-
-    def _collection(self, value: Iterable[Any], kind: str, element: Type) -> Any:
-        items = [self.conform(item, element) for item in value]
-        if kind != "array":
-            return tuple(items) if kind == "seq" else frozenset(items)
-        if not isinstance(value, Array):
-            return Array(items)
-        array: Array[Any] = value
-        for index, item in enumerate(items):
-            if item is not array[index]:
-                array[index] = item
-        return array
-
-    def _object(self, value: Any, name: str) -> Any:
-        if isinstance(value, dict):
-            made = self.classes[name].blank()
-            for field, content in cast(dict[str, Any], value).items():
-                if field not in made.FIELDS:
-                    raise Mismatch(f"`{name}` has no field `{field}`")
-                attribute, type = made.FIELDS[field]
-                setattr(made, attribute, self.conform(content, type))
-            return made
-        return value if getattr(value, "NAME", None) == name else None
-
-    def conform_fields(self, value: object, seen: set[int]) -> None:
-        """Check all that Python code could have written through this value."""
-        pending = [value]
-        while pending:
-            current = pending.pop()
-            if isinstance(current, tuple | Array):
-                pending += cast(Iterable[object], current)
-            elif isinstance(current, Object) and id(current) not in seen:
-                seen.add(id(current))
-                pending += self._conform_object(current)
-
-    def _conform_object(self, holder: Object) -> list[object]:
-        found: list[object] = []
-        for field, (attribute, type) in holder.FIELDS.items():
-            if attribute in vars(holder):
-                content = vars(holder)[attribute]
-                try:
-                    vars(holder)[attribute] = checked = self.conform(content, type)
-                except Mismatch as problem:
-                    raise Mismatch(f"the field `{field}`: {problem}") from None
-                found.append(checked)
-        return found
+def _elements(collection: Collection[Any]) -> Iterable[Any]:
+    return () if set(map(type, collection)) <= _SCALARS else collection
 
 
-def _fraction(value: Any, kind: str) -> Fraction | None:
-    if isinstance(value, bool) or not isinstance(value, int | Fraction | str):
-        return None
-    try:
-        number = Fraction(value.replace("\\", "/") if isinstance(value, str) else value)
-    except (ValueError, ZeroDivisionError):
-        return None
-    in_range = {"frac": 0 < number <= 1, "zfrac": 0 <= number <= 1}.get(kind, True)
-    return number if in_range else None
+_CONTENTS: dict[type, Callable[[Any], Iterable[Any]]] = {
+    Object: _fields_of,
+    Array: _elements,
+    tuple: _elements,
+    frozenset: _elements,
+}
+"""For each class of values that hold others, those that may hold more."""
+
+
+def reachable(values: Iterable[object]) -> Iterator[Object | Array[Any]]:
+    """Each object and array that these values reach, once. It is yielded before it is read."""
+    pending, seen = list(values), dict[int, object]()
+    while pending:
+        if type(value := pending.pop()) in _SCALARS or id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, Object | Array):
+            yield value
+        for kind, contents in _CONTENTS.items():
+            if isinstance(cast(object, value), kind):
+                pending += contents(value)
 
 
 Describe = Callable[[object], object]
 """Gives what stands for a value that is not to be looked into, such as an endpoint, or `None`."""
+_Show = Callable[[Any], Any]
+
+
+def _show_fraction(number: Fraction, _: _Show) -> Any:
+    return int(number) if number.denominator == 1 else str(number)
+
+
+def _show_object(holder: Object, show: _Show) -> Any:
+    return {name: show(getattr(holder, held)) for name, (held, _) in holder.FIELDS.items()}
+
+
+def _show_sequence(items: Sequence[Any], show: _Show) -> Any:
+    return list(items) if set(map(type, items)) <= {int, bool} else [show(item) for item in items]
+
+
+def _show_set(items: frozenset[Any], show: _Show) -> Any:
+    def order(data: Any) -> tuple[int, Any]:
+        return (0, data) if isinstance(data, int) else (1, json.dumps(data))
+
+    return sorted([show(item) for item in items], key=order)
+
+
+def _show_opaque(value: object, _: _Show) -> Any:
+    return repr(value)
+
+
+_JSON: dict[type, Callable[[Any, _Show], Any]] = {
+    Object: _show_object,
+    Fraction: _show_fraction,
+    frozenset: _show_set,
+    str: _show_opaque,
+    Sequence: _show_sequence,
+    object: _show_opaque,
+}
+"""How each class of values is shown. The first that fits counts."""
 
 
 def to_json(value: Any, describe: Describe, path: set[int] | None = None) -> Any:
-    """A value as JSON data. The outermost object is always looked into."""
-    if value is None or isinstance(value, int):
-        return value
-    if isinstance(value, Fraction):
-        return int(value) if value.denominator == 1 else str(value)
-    if path is not None and (name := describe(value)) is not None:
-        return name
-    path = set() if path is None else path
-    if (key := id(value)) in path:
-        return "<cycle>"
-    path.add(key)
-    if isinstance(value, Object):
-        fields = value.FIELDS.items()
-        data = {name: to_json(getattr(value, held), describe, path) for name, (held, _) in fields}
-    elif isinstance(value, Sequence | frozenset) and not isinstance(value, str):
-        data = [to_json(item, describe, path) for item in cast(Iterable[Any], value)]
-        if isinstance(value, frozenset):
-            data.sort(
-                key=lambda item: (0, item) if isinstance(item, int) else (1, json.dumps(item))
-            )
-    else:
-        data = repr(value)
-    path.remove(key)
-    return data
+    """A value as JSON data. Without a `path`, the outermost object is always looked into."""
+    inside = set[int]() if path is None else path
+
+    def show(part: Any) -> Any:
+        if part is None or isinstance(part, int):
+            return part
+        if (inside or path is not None) and (name := describe(part)) is not None:
+            return name
+        if id(part) in inside:
+            return "<cycle>"
+        inside.add(id(part))
+        data = next(rule for kind, rule in _JSON.items() if isinstance(part, kind))(part, show)
+        inside.remove(id(part))
+        return data
+
+    return show(value)

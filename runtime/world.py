@@ -5,49 +5,23 @@ from __future__ import annotations
 import random
 from collections import deque
 from collections.abc import Callable, Coroutine, Generator, Sequence
-from itertools import cycle
 from types import coroutine
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
-from choreo_runtime.channels import Address, Channel, ChannelTable, Route, Wrapper, title
-from choreo_runtime.errors import Fault, Where, no_such_member
+from choreo_runtime.channels import Channel, IndexMap, Link, Route
+from choreo_runtime.endpoints import Address, Endpoint, Family, Index, Sort, title
+from choreo_runtime.errors import Fault
 from choreo_runtime.program import Program, Protocol
+from choreo_runtime.stack import deeply
+from choreo_runtime.stalls import Stall, stalled
 from choreo_runtime.tracing import Trace, TracedChannel
-from choreo_runtime.values import Object, to_json
+from choreo_runtime.values import to_json
 
+T = TypeVar("T")
 State = dict[str, Any]
 """The final state by endpoint. A family's is a list."""
-_ROUNDS_BETWEEN_PAUSES = 1_000
-_MOST_NOTES = 6
-
-
-class Sort:
-    """An endpoint or a family. A singular endpoint has the index 0."""
-
-    def __init__(self, world: World, name: str, class_name: str, size: int | None) -> None:
-        self.world = world
-        self.name = name
-        self.class_name = class_name
-        self.is_family = size is not None
-        self.size = 1 if size is None else max(size, 0)
-        self.number = len(world.sorts)
-        self.objects: dict[int, Any] = {}
-        """Those that live in this process."""
-        self.members: tuple[Any, ...] = ()
-
-    def __len__(self) -> int:
-        return self.size
-
-    def title(self, index: int) -> str:
-        return f"{self.name}[{index}]" if self.is_family else self.name
-
-    def view(self) -> Any:
-        """The object, or the sequence of members, as the running endpoint may see it."""
-        return self.world.view(self)
-
-    def check(self, index: int) -> None:
-        if not 0 <= index < self.size:
-            raise no_such_member(self.name, index, self.size)
+_PAUSES_PER_TURN = 1_000
+"""One in this many calls of `pause` lets the others run."""
 
 
 class Task:
@@ -59,16 +33,6 @@ class Task:
         self.resume = routine.send
 
 
-class Stall(NamedTuple):
-    """A channel on which someone still waits, or on which a message is left."""
-
-    order: tuple[int, int]
-    where: Where | None
-    sender: str
-    receiver: str
-    is_unread: bool
-
-
 class World:
     def __init__(
         self, program: Program, trace: Trace | None = None, seed: int | None = None
@@ -76,83 +40,95 @@ class World:
         self.program = program
         self.trace = trace
         self.random = None if seed is None else random.Random(seed)
-        self.sorts: list[Sort] = []
-        self.tables: list[ChannelTable[Any]] = []
+        self.sorts: list[Sort[Any]] = []
+        self.links: list[Link[Any]] = []
+        self.channels: list[Channel[Any]] = []
+        """All that have been made, without what tracing or shuffling wraps around them."""
         self.tasks: list[Task] = []
         self.ready = deque[Task]()
-        self.tailed: list[Channel[Any]] = []
-        """The channels whose sender may append to the queue."""
-        rounds = _ROUNDS_BETWEEN_PAUSES if seed is None else 1
-        self.pause_due = cycle([False] * (rounds - 1) + [True])
-        """Asked for each batch of messages, and in each round of a loop that receives none."""
         self.current: Task | None = None
-        self.building: Address | None = None
-        self._titles: dict[int, str] = {}
+        self.titles: dict[int, str] = {}
+        """The name of each endpoint's object, by `id`."""
+        self._building: Address | None = None
+        self._pauses_left = 0
 
-    # What generated code calls to set up
+    # What generated code calls
 
-    def endpoint(self, name: str, kind: type[Object], make: Callable[[], Any]) -> Sort:
-        return self._declare(Sort(self, name, kind.NAME, None), lambda _: make())
+    def endpoint(
+        self, name: str, make: Callable[[], T], in_order: bool = False, named: bool = False
+    ) -> Endpoint[T]:
+        """
+        `in_order` says that the constructor can reach objects from before it, and `named` that
+        another endpoint's code names this one. Both matter only where memory is not shared.
+        """
+        self.sorts.append(endpoint := Endpoint[T](name))
+        self.populate(endpoint, lambda _: make(), in_order, named)
+        return endpoint
 
-    def family(self, name: str, kind: type[Object], size: int, make: Callable[[int], Any]) -> Sort:
-        return self._declare(Sort(self, name, kind.NAME, size), make)
-
-    def _declare(self, sort: Sort, make: Callable[[int], Any]) -> Sort:
-        self.sorts.append(sort)
-        for index in self.hosted(sort):
-            self.building = sort, index
-            sort.objects[index] = made = make(index)
-            self._titles[id(made)] = sort.title(index)
-        self.building, sort.members = None, tuple(sort.objects.values())
-        return sort
-
-    def channels(
+    def family(
         self,
-        ends: Callable[[int], tuple[Address, Address]],
-        keys: Callable[[], range] = lambda: range(1),
+        name: str,
+        size: int,
+        make: Callable[[Index], T],
+        in_order: bool = False,
+        named: bool = False,
+    ) -> Family[T]:
+        self.sorts.append(family := Family[T](name, size))
+        self.populate(family, make, in_order, named)
+        return family
+
+    def link(
+        self,
+        sender: Sort[Any],
+        receiver: Sort[Any],
         one_to_one: bool = False,
-        carries: str = "values",
-    ) -> ChannelTable[Any]:
-        table = ChannelTable[Any](self, ends, keys, carries, self.program.caller())
-        table.one_to_one = one_to_one
-        self.tables.append(table)
-        return table
+        senders: Callable[[], range] | None = None,
+        receiver_of: Callable[[Index], Index] | None = None,
+    ) -> Link[Any]:
+        """`senders` and `receiver_of` are given if receivers have to search for their sender."""
+        index_map = IndexMap(senders, receiver_of) if senders and receiver_of else None
+        self.links.append(link := Link[Any](self, sender, receiver, one_to_one, index_map))
+        return link
 
-    def start(self, sort: Sort, program: Callable[[int], Coroutine[None, None, None]]) -> None:
-        for index in sort.objects:
-            self.building = sort, index
-            self.tasks.append(Task((sort, index), program(index)))
-        self.building = None
+    def start(
+        self, sort: Sort[Any], program: Callable[..., Coroutine[None, None, None]], *rest: Any
+    ) -> None:
+        """Each member will run `program(world, member, index, *rest)`. An endpoint has no index."""
+        for index in self.hosted(sort):
+            indices = [index] if isinstance(sort, Family) else []
+            routine = program(self, sort.objects[index], *indices, *rest)
+            self.tasks.append(Task((sort, index), routine))
 
-    # What it calls while it runs
-
-    @staticmethod
-    def in_bounds(family: str, size: int, lo: int, hi: int) -> bool:
-        if lo < hi and (lo < 0 or hi > size):
-            raise no_such_member(family, lo if lo < 0 else max(lo, size), size)
-        return True
+    def needs_shared_memory(self, reason: str) -> None:
+        """Comes before all else in a program that only one process can run."""
 
     @coroutine
     def pause(self) -> Generator[None, None, None]:
-        """Lets the others run."""
-        self.take_tails()
-        self.requeue()
-        yield
+        """Now and then, let the others run. A loop that may never wait calls this each round."""
+        self._pauses_left -= 1
+        if self._pauses_left <= 0:
+            self._pauses_left = _PAUSES_PER_TURN if self.random is None else 0
+            self.requeue()
+            yield
 
     # What another engine overrides
 
-    def hosted(self, sort: Sort) -> Sequence[int]:
+    def hosted(self, sort: Sort[Any]) -> range:
+        """The members that run in this process."""
         return range(sort.size)
 
-    def view(self, sort: Sort) -> Any:
-        return sort.members if sort.is_family else sort.members[0]
+    def populate(
+        self, sort: Sort[T], make: Callable[[Index], T], in_order: bool, named: bool
+    ) -> None:
+        """Make the members that run in this process."""
+        for index in self.hosted(sort):
+            self._building = sort, index
+            sort.objects[index] = made = make(index)
+            self.titles[id(made)] = sort.title(index)
+        self._building = None
 
-    def connect(self, table: ChannelTable[Any], route: Route) -> Channel[Any]:
-        table.plain.append(channel := Channel[Any](self, route))
-        return channel
-
-    def describe(self, value: object) -> object:
-        return self._titles.get(id(value))
+    def connect(self, route: Route) -> Channel[Any]:
+        return Channel[Any](self, route)
 
     def schedule(self) -> None:
         """Run until nobody can go on."""
@@ -168,21 +144,30 @@ class World:
 
     # Running
 
+    def describe(self, value: object) -> str | None:
+        return self.titles.get(id(value))
+
     def requeue(self) -> None:
         assert self.current is not None
         self.ready.append(self.current)
 
-    def take_tails(self) -> None:
-        while self.tailed:
-            self.tailed.pop().tail = None
-
-    def open(self, table: ChannelTable[Any], route: Route) -> Any:
-        channel: Any = self.connect(table, route)
+    def open(self, route: Route) -> Any:
+        channel: Any = self.connect(route)
+        self.channels.append(channel)
         if self.trace is not None:
             channel = TracedChannel(channel, self.trace)
-        return channel if self.random is None else _ShuffledChannel(channel, self)
+        # A member that only talks to itself would never have to wait.
+        if self.random is not None or route.sender == route.receiver:
+            channel = _PausingChannel(channel, self)
+        return channel
 
     def execute(self, protocol: Protocol, arguments: Sequence[Any]) -> None:
+        if protocol.is_recursive:
+            deeply(self._execute, protocol, arguments)
+        else:
+            self._execute(protocol, arguments)
+
+    def _execute(self, protocol: Protocol, arguments: Sequence[Any]) -> None:
         try:
             protocol.set_up(self, *arguments)
             if self.trace is not None:
@@ -190,44 +175,44 @@ class World:
             self.ready.extend(self.tasks)
             self.schedule()
         except Exception as problem:
-            address = self.building or (self.current.address if self.current else None)
+            address = self._building or (self.current.address if self.current else None)
             raise self.program.located(problem, address and title(address)) from None
         finally:
             for task in self.tasks:
                 task.routine.close()
 
     def stalls(self) -> list[Stall]:
-        return [
-            Stall(route[:2], route.where, title(route.sender), title(route.receiver), c.has_unread)
-            for table in self.tables
-            for c in table.plain
-            if c.has_unread or c.waiting_receiver is not None
-            for route in [c.route]
-        ]
+        return [Stall.on(c) for c in self.channels if c.queue or c.waiting_receiver is not None]
 
-    def own_state(self) -> list[dict[int, Any]]:
-        """For each sort, the state of the members that live in this process."""
-        return [{i: to_json(o, self.describe) for i, o in s.objects.items()} for s in self.sorts]
+    def own_state(self) -> list[dict[Index, Any]]:
+        """For each sort, the state of the members that run in this process."""
+        try:
+            return [
+                {index: to_json(sort.objects[index], self.describe) for index in self.hosted(sort)}
+                for sort in self.sorts
+            ]
+        except RecursionError:
+            raise Fault("limit", "the final state is nested too deeply to show") from None
 
-    def assemble(self, stalls: list[Stall], parts: Sequence[list[dict[int, Any]]]) -> State:
+    def assemble(self, stalls: list[Stall], parts: Sequence[list[dict[Index, Any]]]) -> State:
         if stalls:
-            raise _stalled(sorted(stalls))
+            raise stalled(stalls)
         state: State = {}
         for number, sort in enumerate(self.sorts):
             members = {index: data for part in parts for index, data in part[number].items()}
             ordered = [members[index] for index in range(sort.size)]
-            state[sort.name] = ordered if sort.is_family else ordered[0]
+            state[sort.name] = ordered if isinstance(sort, Family) else ordered[0]
         return state
 
     def run(self, protocol: Protocol, arguments: Sequence[Any]) -> State:
         self.execute(protocol, arguments)
-        return self.assemble(self.stalls(), [self.own_state()])
+        return self.assemble(self.stalls(), [deeply(self.own_state)])
 
 
-class _ShuffledChannel(Wrapper):
-    """Gives way before each step, so that a seed can pick any interleaving."""
+class _PausingChannel:
+    """Pauses before each step. With a seed, that lets the schedule be any interleaving."""
 
-    def __init__(self, inner: Any, world: World) -> None:
+    def __init__(self, inner: Channel[Any], world: World) -> None:
         self.inner = inner
         self.world = world
 
@@ -238,18 +223,3 @@ class _ShuffledChannel(Wrapper):
     async def receive(self) -> Any:
         await self.world.pause()
         return await self.inner.receive()
-
-
-def _stalled(stalls: list[Stall]) -> Fault:
-    def told(stall: Stall) -> str:
-        if stall.is_unread:
-            return f"a message from `{stall.sender}` to `{stall.receiver}` is never received"
-        return f"`{stall.receiver}` waits for a message from `{stall.sender}`"
-
-    first, *rest = sorted(stalls, key=lambda stall: stall.is_unread)
-    notes = [(stall.where, told(stall)) for stall in rest[:_MOST_NOTES]]
-    if len(rest) > _MOST_NOTES:
-        notes.append((None, f"and {len(rest) - _MOST_NOTES} more"))
-    if first.is_unread:
-        return Fault("never-received", told(first), first.where, notes)
-    return Fault("deadlock", f"deadlock: {told(first)}, which never comes", first.where, notes)

@@ -48,16 +48,16 @@ def folded(rounds):
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_queues_stay_short(name, monkeypatch):
-    lengths, take_tails = [], world.World.take_tails
+    lengths, receive = [], channels.Channel.receive
 
-    def measure(self):
-        lengths.extend(len(c.queue) for table in self.tables for c in table.plain)
-        take_tails(self)
+    def measured(self):
+        lengths.append(len(self.queue))
+        return receive(self)
 
-    monkeypatch.setattr(world.World, "take_tails", measure)
+    monkeypatch.setattr(channels.Channel, "receive", measured)
     state = api.run(stream(STREAMS[name]), {"N": 3, "rounds": ROUNDS})
     assert state["b"]["sum"] == folded(ROUNDS)
-    assert 0 < max(lengths) <= 2 * channels.CAPACITY
+    assert 0 < max(lengths) <= channels.CAPACITY
 
 
 @pytest.mark.parametrize("name", STREAMS)
@@ -68,10 +68,30 @@ def test_streams_keep_their_order_within_and_between_ranks(name):
 
 @settings(max_examples=examples_count(40))
 @given(choreographies(rounds=6), st.sampled_from([1, 2, 3, 100]), st.sampled_from([1, 3, 100]))
-def test_no_result_depends_on_the_size_of_batches(case, capacity, rounds_between_pauses):
+def test_no_result_depends_on_when_endpoints_wait(case, capacity, pauses_per_turn):
     module = api.parse_text(case.text)
     expected = api.run(module, case.arguments, engine="reference")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(channels, "CAPACITY", capacity)
-        patch.setattr(world, "_ROUNDS_BETWEEN_PAUSES", rounds_between_pauses)
+        patch.setattr(world, "_PAUSES_PER_TURN", pauses_per_turn)
         assert api.run(module, case.arguments) == expected
+
+
+def test_a_channel_is_made_only_for_a_message(monkeypatch):
+    routes, connect = [], world.World.connect
+
+    def counted(self, route):
+        routes.append((route.sender[1], route.receiver[1]))
+        return connect(self, route)
+
+    monkeypatch.setattr(world.World, "connect", counted)
+    module = api.parse_text("""class C { int x; }
+    choreography P(int N) {
+      endpoint F[i := 0 .. N] = C();
+      run {
+        communicate F[i := 5 .. 7]: i -> F[i + 1].x;
+        if (N < 0) { communicate F[i := 0 .. N]: i -> F[i].x; }
+      }
+    }""")
+    assert [f["x"] for f in api.run(module, {"N": 1_000})["F"][5:9]] == [0, 5, 6, 0]
+    assert sorted(routes) == [(5, 6), (6, 7)]

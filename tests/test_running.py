@@ -214,6 +214,9 @@ HAND_OVER = "channel_invariant Perm(\\msg.n, 1);"
         f"{HAND_OVER} communicate b.box -> F[0].box; "
         f"{HAND_OVER} communicate F[0].box -> a.box; a.x := a.box.n;",
         "communicate a: a -> b.peer; communicate b.peer -> a.peer; a.x := a.peer == a ? 7 : 8;",
+        "communicate a.box -> b.box; b.box.n := 1;",
+        "communicate a.xs -> b.xs; a.xs[0] := 1;",
+        f"{HAND_OVER} communicate a.box -> b.box; a.x := a.box.n;",
         "a.r := 1\\3; communicate a.r -> b.r; a.s := [1]; communicate a.s -> b.s;",
     ],
 )
@@ -227,12 +230,11 @@ def test_objects_mean_the_same_on_mpi(body, ranks):
     [
         "a.x := b.x;",
         "endpoint F[i := 1 .. N]: F[i].y := F[i - 1].x;",
-        "communicate a.box -> b.box; b.box.n := 1;",
-        "communicate a.xs -> b.xs; a.xs[0] := 1;",
-        f"{HAND_OVER} communicate a.box -> b.box; a.x := a.box.n;",
+        "communicate F[i := 0 .. N]: a.x -> F[i].y;",
     ],
 )
-def test_mpi_refuses_another_endpoints_memory_even_on_one_rank(body):
+def test_mpi_refuses_a_plain_race_before_anything_runs(body):
+    body = f"a.x := 1 / 0; {body}"
     found = failure(body, "mpi", ranks=1)
     assert (found.code, found.position.line) == ("foreign-memory", marked_line(program(body)))
 

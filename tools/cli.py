@@ -6,18 +6,20 @@ import math
 import sys
 import time
 from collections.abc import Iterable
-from contextlib import redirect_stdout
-from importlib.metadata import version
+from contextlib import nullcontext, redirect_stdout
 from typing import NoReturn, get_args
 
 from choreo_dialect.checks.provable import check_provable
 from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.support.limits import MAX_IR_FILE_BYTES
 from choreo_runtime.command import add_run_options, format_state, parse_arguments
 from choreo_runtime.errors import Fault
-from choreo_tools import api
+from choreo_runtime.mpi import as_rank
+from choreo_runtime.world import State
+from choreo_tools import __version__, api
 from choreo_tools.console import add_projection_flags, as_choreo_error, report, run_command
-from choreo_tools.running import Engine
+from choreo_tools.running import Engine, TraceError
 from choreo_tools.targets import apply_pass
 
 _VERDICTS: dict[type[Exception], str] = {api.ProofError: "failed", CompileError: "rejected"}
@@ -36,9 +38,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "choreo", description="Checks, proves and runs PVL choreographies."
     )
-    parser.add_argument(
-        "--version", action="version", version=f"choreo {version('choreo-dialect')}"
-    )
+    parser.add_argument("--version", action="version", version=f"choreo {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, action, help in (
         ("check", _check, "report every static error"),
@@ -132,13 +132,27 @@ def _verify(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
+    reads_input = not {"-", "/dev/stdin"}.isdisjoint(options.files)
+    input_bytes = MAX_IR_FILE_BYTES + 1 if reads_input else 0
+    try:
+        with as_rank(input_bytes) if options.engine == "mpi" else nullcontext():
+            state = _final_state(options)
+    except TraceError as error:
+        sys.stdout.write(format_state(error.state, options.json))
+        raise
+    if state is not None:
+        sys.stdout.write(format_state(state, options.json))
+    return 0
+
+
+def _final_state(options: argparse.Namespace) -> State | None:
     try:
         arguments = parse_arguments(options.arg)
     except Fault as fault:
         raise UsageError(fault.message) from None
     # What `--impl` code prints must not get into the JSON.
     with redirect_stdout(sys.stderr if options.json else sys.stdout):
-        state = api.run(
+        return api.run(
             api.parse(*options.files),
             arguments,
             impl=options.impl,
@@ -149,9 +163,6 @@ def _run(options: argparse.Namespace) -> int:
             trace=options.trace,
             generate_permissions=options.generate_permissions,
         )
-    if state is not None:
-        sys.stdout.write(format_state(state, options.json))
-    return 0
 
 
 def _dispatch() -> int:

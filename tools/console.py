@@ -1,10 +1,9 @@
 """What both commands share: flags, exit statuses, and writing errors and files."""
 
 import argparse
-import io
+import errno
 import os
 import shutil
-import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from choreo_dialect.diagnostics import ChoreoError, CompileError, Diagnostic, ToolError, UsageError
+from choreo_runtime.process import exit_with
 
 
 def add_projection_flags(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +49,7 @@ def write_file(path: str, text: str) -> None:
     """An existing file is replaced whole, or not at all."""
     target = Path(os.path.realpath(path))
     try:
-        if Path(path).exists() and not Path(path).is_file():
+        if _is_special(path):
             Path(path).write_text(text, encoding="utf-8")
             return
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".choreo-") as folder:
@@ -59,33 +59,46 @@ def write_file(path: str, text: str) -> None:
                 shutil.copymode(target, draft)
             draft.replace(target)
     except OSError as problem:
-        raise UsageError(f"cannot write {path}: {(problem.strerror or 'error').lower()}") from None
+        raise _cannot_write(path, problem.strerror) from None
 
 
-def _interrupt(number: int, frame: object) -> NoReturn:
-    raise KeyboardInterrupt(number)
+def check_writable(path: str) -> None:
+    """Fail now if `write_file` is bound to fail later. It changes nothing."""
+    if os.path.isdir(path):
+        raise _cannot_write(path, os.strerror(errno.EISDIR))
+    if _is_special(path):
+        if not os.access(path, os.W_OK):
+            raise _cannot_write(path, os.strerror(errno.EACCES))
+        return
+    target = Path(os.path.realpath(path))
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".choreo-") as folder:
+            Path(folder, target.name).write_text("\n")
+    except OSError as problem:
+        raise _cannot_write(path, problem.strerror) from None
+
+
+def _is_special(path: str) -> bool:
+    """A device or a pipe is written to, and not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def _cannot_write(path: str, reason: str | None) -> UsageError:
+    return UsageError(f"cannot write {path}: {(reason or 'error').lower()}")
 
 
 def run_command(command: Callable[[], int]) -> NoReturn:
     """Exit with the command's status. Whatever happens, there is no traceback."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
-    sys.set_int_max_str_digits(0)
-    # Both unwind like Ctrl-C, so that child processes are stopped.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _interrupt)
-    try:
-        status = command()
-        sys.stdout.flush()
-    except KeyboardInterrupt as interrupt:
-        status = 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 128 + signal.SIGPIPE
-    except Exception as problem:
-        error = as_choreo_error(problem)
-        report(error.diagnostics)
-        status = error.status
-    sys.exit(status)
+
+    def status() -> int:
+        try:
+            return command()
+        except Exception as problem:
+            # Python wraps an interrupt that comes while it makes a class, as an import does.
+            if isinstance(problem.__cause__, KeyboardInterrupt):
+                raise problem.__cause__ from None
+            error = as_choreo_error(problem)
+            report(error.diagnostics)
+            return error.status
+
+    exit_with(status)

@@ -21,10 +21,11 @@ from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.emit.mermaid import draw_trace
 from choreo_runtime.engines import Request, run_generated
 from choreo_runtime.errors import Fault, Where
+from choreo_runtime.mpi import own_rank
 from choreo_runtime.program import choose_protocol
 from choreo_runtime.tracing import Trace
 from choreo_runtime.world import State
-from choreo_tools.console import write_file
+from choreo_tools.console import check_writable, write_file
 from choreo_tools.reference import ChoreographyRunner
 from choreo_tools.targets import PythonTarget
 
@@ -33,6 +34,14 @@ Engine = Literal["local", "reference", "mpi"]
 
 class RunError(ChoreoError):
     """The program compiles, and its run fails."""
+
+
+class TraceError(UsageError):
+    """The run ended well, but its trace could not be written."""
+
+    def __init__(self, message: str, state: State) -> None:
+        super().__init__(message)
+        self.state = state
 
 
 def execute(
@@ -51,15 +60,24 @@ def execute(
     if seed is not None and engine != "local":
         raise UsageError("--seed is for --engine local")
     trace = None if trace_file is None else Trace()
+    # Under the user's own `mpiexec`, only rank 0 writes it.
+    if trace_file is not None and not (engine == "mpi" and own_rank()):
+        check_writable(trace_file)
     try:
         state = _execute(module, request, engine, ranks, seed, trace)
     except Fault as fault:
         # The messages up to a failure are what explains it.
         if engine != "mpi" and trace is not None and trace.count:
-            _draw(trace, trace_file)
+            try:
+                _draw(trace, trace_file)
+            except UsageError as error:
+                fault.notes.append((None, error.diagnostics[0].message))
         raise _as_error(fault, request.impl) from None
     if state is not None:
-        _draw(trace, trace_file)
+        try:
+            _draw(trace, trace_file)
+        except UsageError as error:
+            raise TraceError(error.diagnostics[0].message, state) from None
     return state
 
 
@@ -91,6 +109,7 @@ def _execute(
     runner.check_precondition(environment)
     for other in protocols.values():
         module.body.block.erase_op(other)
+    request = request._replace(is_checked=True)
     return run_generated(PythonTarget().consume(module), request, engine, ranks, seed, trace)
 
 

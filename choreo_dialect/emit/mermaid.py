@@ -1,6 +1,7 @@
 """Draws a choreography, or the messages of a run, as a Mermaid sequence diagram."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 from xdsl.dialects.builtin import ModuleOp
@@ -15,6 +16,9 @@ from choreo_dialect.ir.formulas import parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import roots
 from choreo_dialect.support.limits import MAX_EXPANSION
+
+MOST_CHARACTERS = 50_000
+"""Mermaid's default `maxTextSize`. It does not render a longer text."""
 
 
 def _escaped(text: str) -> str:
@@ -38,8 +42,23 @@ class _Diagram:
 def draw_trace(
     endpoints: Sequence[str], messages: Iterable[tuple[str, str, str]], left_out: int
 ) -> str:
-    """Each message is a sender, a receiver and a value."""
-    diagram, shown = _Diagram(), list(messages)
+    """
+    Each message is a sender, a receiver and a value. It draws as many of the first as fit in
+    what Mermaid renders, and counts the rest.
+    """
+    given = list(messages)
+
+    def with_first(count: int) -> str:
+        return _trace(endpoints, given[:count], left_out + len(given) - count)
+
+    if len(whole := with_first(len(given))) <= MOST_CHARACTERS:
+        return whole
+    fitting = bisect_right(range(len(given)), MOST_CHARACTERS, key=lambda n: len(with_first(n)))
+    return with_first(max(fitting - 1, 0))
+
+
+def _trace(endpoints: Sequence[str], shown: list[tuple[str, str, str]], left_out: int) -> str:
+    diagram = _Diagram()
     talkers = {name for sender, receiver, _ in shown for name in (sender, receiver)}
     names = [name for name in endpoints if name in talkers or len(endpoints) <= 20]
     keys = {name: f"p{number}" for number, name in enumerate(names)}
@@ -47,7 +66,7 @@ def draw_trace(
         diagram.line(f"participant {key} as ", name)
     for sender, receiver, value in shown:
         diagram.line(f"{keys[sender]}->>{keys[receiver]}: ", value)
-    if left_out:
+    if left_out and names:
         diagram.line("Note over p0: ", f"and {left_out} more messages")
     return diagram.text()
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import itemgetter
 
 from xdsl.ir import Block, Operation, SSAValue
 
@@ -26,9 +27,20 @@ from choreo_dialect.ir.trees import (
 class Domain:
     """The values to try for a binder: a collection, `lo + start .. hi + stop`, or booleans."""
 
+    binder: SSAValue
     collection: SSAValue | None = None
     lo: tuple[SSAValue, int] | None = None
     hi: tuple[SSAValue, int] | None = None
+    conditions: tuple[SSAValue, ...] = ()
+    """The guards in front of the limits. Unless all hold, the limits must not be evaluated."""
+
+    @property
+    def limits(self) -> list[SSAValue]:
+        return [self.collection] if self.collection else [b[0] for b in (self.lo, self.hi) if b]
+
+    @property
+    def is_finite(self) -> bool:
+        return self.binder.type == pvl.BOOL or bool(self.collection or (self.lo and self.hi))
 
 
 # For `binder OP bound`, what to add to the bound to get the first value and one past the last.
@@ -47,12 +59,12 @@ _MIRRORED: dict[type[Operation], type[Operation]] = {
 }
 
 
-def _narrowed(domain: Domain, guard: SSAValue, binder: SSAValue) -> Domain:
-    op = guard.owner
+def _narrowed(domain: Domain, guard: SSAValue) -> Domain:
+    op, binder = guard.owner, domain.binder
     if bounds := range_guard(guard, binder):
-        return Domain(None, (bounds[0], 0), (bounds[1], 0))
+        return Domain(binder, None, (bounds[0], 0), (bounds[1], 0))
     if isinstance(op, pvl.MemberOp) and op.lhs is binder:
-        return Domain(op.rhs)
+        return Domain(binder, op.rhs)
     if not isinstance(op, pvl.BinaryOp) or type(op) not in _BOUNDS or op.lhs.type != op.rhs.type:
         return domain
     if binder.type != pvl.INT or binder not in op.operands:
@@ -60,32 +72,59 @@ def _narrowed(domain: Domain, guard: SSAValue, binder: SSAValue) -> Domain:
     kind: type[Operation] = type(op) if op.lhs is binder else _MIRRORED.get(type(op), type(op))
     bound, (start, stop) = op.rhs if op.lhs is binder else op.lhs, _BOUNDS[kind]
     lo = domain.lo or (None if start is None else (bound, start))
-    return Domain(None, lo, domain.hi or (None if stop is None else (bound, stop)))
+    return Domain(binder, None, lo, domain.hi or (None if stop is None else (bound, stop)))
+
+
+def _domain_of(
+    binder: SSAValue, guards: list[SSAValue], unbound: list[SSAValue]
+) -> tuple[int, Domain] | None:
+    """The first domain that the guards give, and how many of them it takes to get there."""
+    domain, conditions = Domain(binder), list[SSAValue]()
+    # Whether a guard has been passed that cannot be evaluated yet. What comes after it may fail
+    # where the formula would not get that far.
+    is_shielded = False
+    for taken, guard in enumerate(guards):
+        if domain.is_finite:
+            return taken, replace(domain, conditions=tuple(conditions))
+        if not depends_on(guard, *unbound):
+            if not (is_shielded and effects_of(guard) & pvl.FAILS):
+                conditions.append(guard)
+            continue
+        narrowed = _narrowed(domain, guard)
+        if narrowed == domain or any(
+            depends_on(limit, *unbound) or (is_shielded and effects_of(limit) & pvl.FAILS)
+            for limit in narrowed.limits
+            if limit not in domain.limits
+        ):
+            is_shielded = True
+        else:
+            domain = narrowed
+    found = replace(domain, conditions=tuple(conditions))
+    return (len(guards), found) if domain.is_finite else None
+
+
+def is_implied(guard: SSAValue, domain: Domain) -> bool:
+    """Whether the guard holds for every value in the domain."""
+    own = _narrowed(Domain(domain.binder), guard)
+    pairs = (own.collection, domain.collection), (own.lo, domain.lo), (own.hi, domain.hi)
+    return bool(own.limits) and all(part is None or part == whole for part, whole in pairs)
 
 
 def domains(op: pvl.QuantifierOp) -> list[Domain] | None:
-    """What to try for each binder, or `None` if the guards do not bound them all."""
-    binders, guards, found = op.body.block.args, guards_of(op), list[Domain]()
-    bounding = set[SSAValue]()
-    for position, binder in enumerate(binders):
-        domain, is_shielded = Domain(), False
-        for guard in guards:
-            if binder.type == pvl.BOOL or domain.collection or (domain.lo and domain.hi):
-                break
-            narrowed = _narrowed(domain, guard, binder)
-            limits = [narrowed.collection, *(b[0] for b in (narrowed.lo, narrowed.hi) if b)]
-            # A bound that may fail is only safe to evaluate where the formula itself would.
-            if narrowed != domain and not any(
-                depends_on(limit, *binders[position:])
-                or (is_shielded and effects_of(limit) & pvl.FAILS)
-                for limit in filter(None, limits)
-            ):
-                domain = narrowed
-                bounding.add(guard)
-            is_shielded = is_shielded or guard not in bounding
-        if not (binder.type == pvl.BOOL or domain.collection or (domain.lo and domain.hi)):
+    """
+    What to try for each binder, from the outermost loop to the innermost, or `None` if the guards
+    do not bound them all. The binders come in the order in which the guards bound them.
+    """
+    unbound: list[SSAValue] = list(op.body.block.args)
+    guards, found = guards_of(op), list[Domain]()
+    while unbound:
+        options = [option for b in unbound if (option := _domain_of(b, guards, unbound))]
+        if not options:
             return None
+        _, domain = min(options, key=itemgetter(0))
         found.append(domain)
+        unbound.remove(domain.binder)
+        guards = [g for g in guards if g not in domain.conditions and not is_implied(g, domain)]
     return found
 
 

@@ -2,6 +2,8 @@
 
 import importlib.util
 import os
+from collections.abc import Generator
+from contextlib import contextmanager
 
 from choreo_runtime.engines import Request, prepare
 from choreo_runtime.errors import Fault
@@ -17,6 +19,23 @@ def own_rank() -> int | None:
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), None)
 
 
+@contextmanager
+def as_rank(input_bytes: int = 0) -> Generator[None]:
+    """
+    For a command that the user's own `mpiexec` may have started. Every rank then gets this much of
+    the standard input, and a failure on one rank ends all.
+    """
+    if own_rank() is None or importlib.util.find_spec("mpi4py") is None:
+        yield
+        return
+    from choreo_runtime.mpi.rank import failing_together, share_standard_input
+
+    with failing_together():
+        if input_bytes:
+            share_standard_input(input_bytes)
+        yield
+
+
 def run_on_mpi(text: str, request: Request, ranks: int | None, trace: Trace | None) -> State | None:
     if importlib.util.find_spec("mpi4py") is None:
         raise Fault("tool", "mpi4py is missing", None, [(None, INSTALL)])
@@ -27,4 +46,5 @@ def run_on_mpi(text: str, request: Request, ranks: int | None, trace: Trace | No
     from choreo_runtime.mpi.launcher import launch
 
     prepare(text, request)
-    return launch(text, request, ranks or max(2, min(os.cpu_count() or 2, 8)), trace)
+    ranks = ranks or max(2, min(os.cpu_count() or 2, 8))
+    return launch(text, request._replace(is_checked=True), ranks, trace)

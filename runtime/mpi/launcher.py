@@ -8,16 +8,14 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-import threading
-import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import IO
 
 from choreo_runtime.engines import Request
 from choreo_runtime.errors import Fault
 from choreo_runtime.mpi import INSTALL
+from choreo_runtime.mpi.output import Relay
 from choreo_runtime.tracing import Trace
 from choreo_runtime.world import State
 
@@ -28,8 +26,14 @@ _LOOPBACK = {
     "FI_SOCKETS_IFACE": "lo",
     "UCX_TLS": "self,sm",
 }
-_ONE_THREAD = {"MPI4PY_RC_THREAD_LEVEL": "funneled"}
-"""Only the main thread calls MPI, which spares it a lock in each call."""
+_DEFAULTS = {
+    # One thread at a time calls MPI, which spares it a lock in each call.
+    "MPI4PY_RC_THREAD_LEVEL": "serialized",
+    # Open MPI 4 and 5 refuse more ranks than cores without these.
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+_LINES_OF_LOG = 12
 
 
 def _mpiexec() -> str:
@@ -39,73 +43,58 @@ def _mpiexec() -> str:
     return found
 
 
-def _forward(stream: IO[str], to: IO[str], stopping: threading.Event) -> None:
-    """Pass on what `--impl` code prints, but not the banner with which mpiexec ends."""
-    with stream:
-        for line in stream:
-            if line.startswith("=" * 60):
-                stopping.set()
-            if not stopping.is_set():
-                to.write(line)
+def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> State:
+    try:
+        with tempfile.TemporaryDirectory(prefix="choreo-") as name:
+            folder = Path(name)
+            (folder / "job").write_bytes(pickle.dumps((os.getpid(), text, request, trace)))
+            status = _run_ranks(folder, ranks)
+            state, recorded = pickle.loads(_result(folder, status))
+    except OSError as problem:
+        raise Fault("tool", f"cannot run the ranks: {problem}") from None
+    if trace is not None:
+        trace.merge([recorded])
+    return state
+
+
+def _run_ranks(folder: Path, ranks: int) -> int:
+    """The ranks print through pipes of their own, so all that mpiexec prints is its own."""
+    rank = [sys.executable, "-P", "-u", "-m", "choreo_runtime.mpi.rank", str(folder)]
+    with closing(Relay(folder, ranks)) as relay, (folder / "log").open("wb") as log:
+        process = subprocess.Popen(
+            [_mpiexec(), "-n", str(ranks), *rank],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            env=_DEFAULTS | (_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ),
+            start_new_session=True,
+        )
+        try:
+            while process.poll() is None and not (folder / "failure").exists():
+                relay.forward(0.005)
+        finally:
+            _stop(process, folder)
+            relay.drain()
+    return process.returncode
+
+
+def _result(folder: Path, status: int) -> bytes:
+    if (folder / "failure").exists():
+        raise pickle.loads((folder / "failure").read_bytes())
+    if (folder / "result").exists():
+        return (folder / "result").read_bytes()
+    if any(_pids(folder)):
+        raise Fault("rank-died", f"a rank died before the run ended (mpiexec gave status {status})")
+    lines = (folder / "log").read_text(errors="replace").splitlines()
+    said = [(None, line.strip()) for line in lines if line.strip("-= ")][:_LINES_OF_LOG]
+    raise Fault("tool", f"mpiexec could not start the ranks (status {status})", None, said)
 
 
 def _pids(folder: Path) -> Iterator[int]:
     return (int(path.suffix[1:]) for path in folder.glob("pid.*"))
 
 
-def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> State:
-    with tempfile.TemporaryDirectory(prefix="choreo-") as name:
-        folder = Path(name)
-        (folder / "job").write_bytes(pickle.dumps((os.getpid(), text, request, trace)))
-        command = [
-            _mpiexec(),
-            "-n",
-            str(ranks),
-            sys.executable,
-            "-P",
-            "-m",
-            "choreo_runtime.mpi.rank",
-            name,
-        ]
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=_ONE_THREAD | (_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ),
-            text=True,
-            errors="replace",
-            start_new_session=True,
-        )
-        stopping, failure = threading.Event(), folder / "failure"
-        relay = threading.Thread(
-            target=_forward, args=(process.stdout, sys.stdout, stopping), daemon=True
-        )
-        relay.start()
-        try:
-            while process.poll() is None and not failure.exists():
-                time.sleep(0.005)
-            # The last of their output is still on its way.
-            relay.join(0.1 if failure.exists() else 2)
-        finally:
-            stopping.set()
-            _stop(process, folder)
-        if failure.exists():
-            raise pickle.loads(failure.read_bytes())
-        if not (folder / "result").exists():
-            if not any(_pids(folder)):
-                raise Fault(
-                    "tool", f"mpiexec could not start the ranks (status {process.returncode})"
-                )
-            message = f"a rank died before the run ended (mpiexec gave status {process.returncode})"
-            raise Fault("rank-died", message)
-        state, recorded = pickle.loads((folder / "result").read_bytes())
-        if trace is not None:
-            trace.merge([recorded])
-        return state
-
-
-def _stop(process: subprocess.Popen[str], folder: Path) -> None:
+def _stop(process: subprocess.Popen[bytes], folder: Path) -> None:
     if process.poll() is not None:
         return
     # mpiexec puts each rank in a group of its own, and collects the ranks that we kill.

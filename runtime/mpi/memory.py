@@ -1,223 +1,172 @@
 """
-Keeps each endpoint to its own memory, whichever rank it shares with whom.
+Makes the ranks' separate heaps act as one, for a program that has no data race.
 
-PVL sends an object by reference, and MPI can only copy it. So that no copy goes stale in
-silence, a sent object is either shared, and nobody may write it again, or moved, and its
-sender may not touch it until it comes back.
+A proof shows that an endpoint writes a location only with all of its permission, and permission
+passes between endpoints only with a message. So a chain of messages leads from each write to each
+later use by another endpoint, and it is enough that every packet brings along the writes that its
+sender knows of. This is lazy release consistency. No channel invariant has to be read for it.
 """
 
 from __future__ import annotations
 
-import pickle
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from itertools import count
-from typing import Any, NoReturn, cast
-from weakref import WeakValueDictionary
+from collections import deque
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any, NamedTuple
 
-from choreo_runtime.channels import Address, title
-from choreo_runtime.errors import Fault
-from choreo_runtime.values import Array, Object
-from choreo_runtime.world import Sort, World
+from choreo_runtime.mpi.parcels import Holder, Packer, Parcel, Unpacker
+from choreo_runtime.mpi.replicas import Change, Identity, Replicas, Writes, apply
+from choreo_runtime.values import Object
 
-_ID = "$identity"
-_ENGINES = "use --engine local, where memory is shared"
-Identity = tuple[int, int]
-
-
-def _foreign(message: str, way_out: str) -> Fault:
-    return Fault("foreign-memory", message, None, [(None, f"{way_out}, or {_ENGINES}")])
+Clock = tuple[int, ...]
+"""For each rank, how many of its updates are known."""
+LOG_BYTES = 1 << 20
+"""Each time that the log has grown by this much, all ranks are told of it so that it can go."""
+_ENTRY_BYTES = 1_024
+"""About what an update takes in the log besides its parcel."""
 
 
-class Remote:
-    """Another endpoint. It can be compared and passed on, but not looked into."""
+class Update(NamedTuple):
+    """What one rank wrote between two of its packets."""
 
-    def __init__(self, address: Address, class_name: str) -> None:
-        vars(self).update({"$address": address, "NAME": class_name})
+    rank: int
+    clock: Clock
+    """What that rank knew, this update included."""
+    parcel: Parcel
 
-    def _refuse(self, *_: object) -> NoReturn:
-        message = f"this touches the memory of another endpoint, `{title(vars(self)['$address'])}`"
-        raise _foreign(message + ", which MPI cannot reach", "send the value with `communicate`")
+    def is_known_at(self, clock: Clock) -> bool:
+        return clock[self.rank] >= self.clock[self.rank]
 
-    __getattr__ = __setattr__ = _refuse
-
-
-class FamilyView(Sequence[Any]):
-    """A family as one endpoint sees it. It acts as a tuple, without being one for each member."""
-
-    def __init__(self, size: int, member: Callable[[int], Any]) -> None:
-        self._indices = range(size)
-        self._member = member
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return tuple(map(self._member, self._indices[index]))
-        return self._member(index)
-
-    def __iter__(self) -> Iterator[Any]:
-        return map(self._member, self._indices)
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or tuple(self) == other
-
-    def __hash__(self) -> int:
-        return hash(tuple(self))
-
-    def __add__(self, other: Sequence[Any]) -> tuple[Any, ...]:
-        return (*self, *other)
-
-    def __radd__(self, other: Sequence[Any]) -> tuple[Any, ...]:
-        return (*other, *self)
+    @property
+    def size(self) -> int:
+        return memoryview(self.parcel.data).nbytes + _ENTRY_BYTES
 
 
-class _Shared:
-    def _refuse(self, *_: object) -> NoReturn:
-        message = "this writes an object that is also in another endpoint's memory"
-        raise _foreign(message, "send a copy, or give full permission in the channel invariant")
-
-    __setattr__ = __setitem__ = _refuse
-
-
-class Moved:
-    def _refuse(self, *_: object) -> NoReturn:
-        message = "this touches an object that was sent away, and is now another endpoint's memory"
-        raise _foreign(message, "send a copy")
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in ("__class__", "__dict__", "NAME", "FIELDS"):
-            return object.__getattribute__(self, name)
-        return Moved._refuse(self)
-
-    __setattr__ = __setitem__ = __getitem__ = _refuse
-
-
-@cache
-def _variant(mode: type, plain: type) -> type:
-    return type(plain.__name__, (plain,), {**_guards(mode), "$mode": mode})
-
-
-def _guards(mode: type) -> dict[str, Any]:
-    wanted = ("__setattr__", "__setitem__", "__getitem__", "__getattribute__")
-    return {name: guard for name, guard in vars(mode).items() if name in wanted}
-
-
-def mode_of(value: object) -> type | None:
-    return vars(type(value)).get("$mode")
-
-
-def _set_mode(value: object, mode: type | None) -> None:
-    plain = type(value).__base__ if mode_of(value) else type(value)
-    object.__setattr__(value, "__class__", plain if mode is None else _variant(mode, plain))
-
-
-def identity_of(value: object) -> Identity | None:
-    return vars(value).get(_ID)
+News = tuple[Clock, list[Update]]
+"""What a rank knows, and the updates among that which the receiver may lack."""
 
 
 class Memory:
-    def __init__(self, world: World, rank: int) -> None:
-        self.world = world
-        self._identities = ((rank, serial) for serial in count())
-        self._remotes: dict[Address, Remote] = {}
-        self.addresses: dict[int, Address] = {}
-        self.known = defaultdict[Address, WeakValueDictionary[Identity, Any]](WeakValueDictionary)
-        """For each endpoint, its copies of the objects that have travelled."""
-        self._parameters: dict[Identity, Any] = {}
+    def __init__(
+        self, rank: int, ranks: int, classes: Mapping[str, type[Object]], titles: dict[int, str]
+    ) -> None:
+        self.rank = rank
+        self.others = [other for other in range(ranks) if other != rank]
+        self.classes = classes
+        self.behind = set[int]()
+        """The ranks for which there may be news."""
+        self.replicas = Replicas(rank, ranks, titles)
+        self.writes = Writes(self.replicas, self._have_news)
+        self._clock = [0] * ranks
+        self._log = deque[tuple[Update, list[Identity]]]()
+        """The updates that some rank may lack, with what they wrote to. Causes come first."""
+        self._history: dict[Identity, deque[tuple[Update, list[Change]]]] = {}
+        """The same, by object."""
+        self._logged = self._size = self._size_when_told = 0
+        self._told = [0] * ranks
+        """For each rank, the value of `_logged` when it was last sent news."""
+        self._heard: list[Clock] = [tuple(self._clock)] * ranks
+        """For each rank, what it last said that it knows."""
 
-    def member(self, viewer: Address | None, sort: Sort, index: int) -> Any:
-        address = sort, index
-        if address == viewer:
-            self.addresses[id(sort.objects[index])] = address
-            return sort.objects[index]
-        if address not in self._remotes:
-            self._remotes[address] = remote = Remote(address, sort.class_name)
-            self.addresses[id(remote)] = address
-        return self._remotes[address]
+    # Values
 
-    def share_parameters(self, values: Sequence[Any]) -> None:
-        """Every rank has its own copy of the arguments, and numbers them alike."""
-        pending = list(values)
-        while pending:
-            value = pending.pop()
-            if isinstance(value, Object | Array):
-                identity = vars(cast(object, value))[_ID] = -1, len(self._parameters)
-                self._parameters[identity] = value
-                _set_mode(cast(object, value), _Shared)
-            if isinstance(value, Object):
-                pending += [getattr(value, held) for held, _ in value.FIELDS.values()]
-            elif isinstance(value, tuple | frozenset | Array):
-                pending += cast(Sequence[Any], value)
+    def pack(self, value: Any, copy_buffers: bool = False, pin: bool = False) -> Parcel:
+        """Take the news for the receiver first. With `pin`, every rank must unpack it."""
+        packer = Packer(self.replicas, copy_buffers)
+        parcel = packer.pack(value)
+        for holder in packer.holders:
+            self.writes.watch(holder)
+        if pin:
+            self._pin(packer.holders)
+        return parcel
 
-    def pack(self, sender: Address, message: Any, moves: bool) -> bytes:
-        """The message and all that it reaches."""
-        met: dict[Identity, Any] = {}
-        pending: list[tuple[Identity, Any]] = []
+    def unpack(self, parcel: Parcel, clock: Clock, pin: bool = False) -> Any:
+        """`clock` is that of the news which came with it, and which has been learnt."""
+        unpacker = Unpacker(parcel, self.replicas, self.classes)
+        value = unpacker.unpack()
+        for holder in unpacker.made.values():
+            # This rank may know of writes that the sender did not.
+            for update, changes in self._history.get(self._identity(holder), ()):
+                if not update.is_known_at(clock):
+                    apply(holder, changes)
+            self.writes.watch(holder)
+        if pin:
+            self._pin(unpacker.holders)
+        return value
 
-        def encode(value: Any) -> tuple[str, Any]:
-            if (address := self.addresses.get(id(value))) is not None:
-                return "endpoint", (address[0].number, address[1])
-            if isinstance(value, tuple | frozenset | FamilyView):
-                kind = "set" if isinstance(value, frozenset) else "seq"
-                return kind, [encode(item) for item in cast(Sequence[Any], value)]
-            if not isinstance(value, Object | Array):
-                return "value", value
-            held = cast(object, value)
-            identity = identity_of(held) or vars(held).setdefault(_ID, next(self._identities))
-            if identity not in met and identity not in self._parameters:
-                met[identity] = held
-                pending.append((identity, held))
-            return "object", identity
+    def _identity(self, holder: Holder) -> Identity:
+        identity = self.replicas.identity_of(holder)
+        assert identity is not None
+        return identity
 
-        root, nodes = encode(message), list[tuple[Identity, str | None, bool, Any]]()
-        while pending:
-            identity, value = pending.pop()
-            if mode_of(value) is Moved:
-                continue  # A bare reference: its content is elsewhere.
-            is_shared = not moves or mode_of(value) is _Shared
-            if isinstance(value, Object):
-                content = {k: encode(v) for k, v in vars(value).items() if k != _ID}
-                nodes.append((identity, value.NAME, is_shared, content))
-            else:
-                nodes.append((identity, None, is_shared, [encode(item) for item in value]))
-            self.known[sender][identity] = value
-            _set_mode(value, _Shared if is_shared else Moved)
-        classes = {
-            identity: getattr(type(cast(object, value)), "NAME", None)
-            for identity, value in met.items()
-        }
-        return pickle.dumps((root, nodes, classes))
+    def _pin(self, holders: list[Holder]) -> None:
+        self.replicas.pinned.update((self._identity(holder), holder) for holder in holders)
 
-    def unpack(self, receiver: Address, data: bytes) -> Any:
-        root, nodes, classes = pickle.loads(data)
-        known, met = self.known[receiver], dict[Identity, Any]()
-        for identity, name in classes.items():
-            if (value := known.get(identity)) is None:
-                value = Array[Any]() if name is None else self.world.program.classes[name].blank()
-                vars(value)[_ID] = identity
-                _set_mode(value, Moved)
-            met[identity] = known[identity] = value
+    # Writes
 
-        def decode(code: tuple[str, Any]) -> Any:
-            kind, content = code
-            if kind == "endpoint":
-                return self.member(receiver, self.world.sorts[int(content[0])], int(content[1]))
-            if kind == "object":
-                return met[content] if content in met else self._parameters[content]
-            if kind == "value":
-                return content
-            return (frozenset if kind == "set" else tuple)([decode(item) for item in content])
+    def news_for(self, rank: int) -> News:
+        """The rank must learn these in the order in which they were taken."""
+        self._log_own_writes()
+        recent = islice(reversed(self._log), self._logged - self._told[rank])
+        updates = [update for update, _ in recent if not update.is_known_at(self._heard[rank])]
+        self._told[rank] = self._logged
+        self.behind.discard(rank)
+        return tuple(self._clock), updates[::-1]
 
-        for identity, name, is_shared, content in nodes:
-            value = met[identity]
-            _set_mode(value, None)
-            if name is None:
-                value[:] = [decode(item) for item in content]
-            else:
-                for key, item in content.items():
-                    vars(value)[key] = decode(item)
-            _set_mode(value, _Shared if is_shared else None)
-        return decode(root)
+    def learn(self, rank: int, news: News) -> None:
+        clock, updates = news
+        if updates:
+            # Or else the changes below would be taken for our own.
+            self._log_own_writes()
+        for update in updates:
+            if self._clock[update.rank] < update.clock[update.rank]:
+                writes: list[tuple[Identity, list[Change]]] = self.unpack(
+                    update.parcel, update.clock
+                )
+                for identity, changes in writes:
+                    if (holder := self.replicas.find(identity)) is not None:
+                        apply(holder, changes)
+                self._add_to_log(update, writes)
+        self._heard[rank] = clock
+        self._shorten_log()
+
+    def should_tell_all(self) -> bool:
+        """Whether to send all ranks the news now, and to ask each for its own."""
+        if self._size < self._size_when_told + LOG_BYTES:
+            return False
+        self._size_when_told = self._size
+        return True
+
+    def _have_news(self) -> None:
+        self.behind.update(self.others)
+
+    def _log_own_writes(self) -> None:
+        if writes := self.writes.take():
+            clock = self._clock.copy()
+            clock[self.rank] += 1
+            parcel = self.pack(writes, copy_buffers=True)
+            self._add_to_log(Update(self.rank, tuple(clock), parcel), writes)
+
+    def _add_to_log(self, update: Update, writes: list[tuple[Identity, list[Change]]]) -> None:
+        self._clock[update.rank] += 1
+        self._log.append((update, [identity for identity, _ in writes]))
+        for identity, changes in writes:
+            self._history.setdefault(identity, deque()).append((update, changes))
+        self._logged += 1
+        self._size += update.size
+        self._have_news()
+
+    def _shorten_log(self) -> None:
+        """
+        Drop what every rank has itself said that it knows. Packets from one rank keep their order,
+        so no parcel from before that can still come.
+        """
+        log, heard = self._log, self._heard
+        while log and all(log[0][0].is_known_at(heard[rank]) for rank in self.others):
+            update, identities = log.popleft()
+            for identity in identities:
+                self._history[identity].popleft()
+                if not self._history[identity]:
+                    del self._history[identity]
+            self._size -= update.size
+            self._size_when_told = min(self._size_when_told, self._size)

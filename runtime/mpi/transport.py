@@ -1,109 +1,160 @@
-"""Moves packets, each a number and a message, between ranks, and finds out when all are idle."""
+"""
+Moves packets between ranks, in order, and finds out when all ranks are idle.
 
-import marshal
+MPI may hold up any send until its receiver takes it. So no send here blocks: a rank that waits
+for one goes on taking packets, and two ranks that send to each other both get through.
+"""
+
 import os
+import pickle
 import time
 from array import array
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterator
 from struct import Struct
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
 
-_SMALL = 1_024
-"""Up to this size MPI libraries buffer a message, so sending it does not wait."""
-_PACKETS, _BODIES = 0, 1
+Packet = tuple[int, Any]
+"""A number and a small integer, or else `OBJECT` and anything that can be pickled."""
+OBJECT = -1
+_APART = -2
+"""Heads an object that is too large for an inbox. Its parts follow, with the tag `_PARTS`."""
+_HEADS, _PARTS = 0, 1
+_HEAD = Struct("<qq")
+_INBOX_BYTES = 16_384
+_LONGEST_PART = 1 << 30
+"""Before MPI 4, a count has to fit in 31 bits."""
 _SPINS = 200
-_WORDS = Struct("<qq")
-"""A packet whose message is a small integer. With a negative number, it heads another kind."""
-_INLINE, _APART = _WORDS.pack(-1, 0), _WORDS.pack(-2, 0)
 
 
 class Transport:
-    def __init__(self, communicator: MPI.Intracomm, deliver: Callable[[Any], None]) -> None:
+    def __init__(self, communicator: MPI.Intracomm) -> None:
         self.communicator = communicator
-        self.deliver = deliver
-        self.sent = self.received = 0
+        self._sent = self._received = 0
         # MPI's persistent requests make a message cheaper, but have a fixed size.
-        self._words = bytearray(_WORDS.size)
+        self._head = bytearray(_HEAD.size)
         self._outboxes = [
-            communicator.Send_init(self._words, rank, _PACKETS) for rank in range(communicator.size)
+            communicator.Send_init(self._head, rank, _HEADS) for rank in range(communicator.size)
         ]
         # One for each rank, because receiving from any source takes twice as long.
-        self._buffers = [bytearray(_SMALL) for _ in range(communicator.size)]
+        self._buffers = [bytearray(_INBOX_BYTES) for _ in range(communicator.size)]
         self._inboxes = [
-            communicator.Recv_init(buffer, rank, _PACKETS)
+            communicator.Recv_init(buffer, rank, _HEADS)
             for rank, buffer in enumerate(self._buffers)
         ]
         MPI.Prequest.Startall(self._inboxes)
-        self._large: list[MPI.Request] = []
+        self._early = deque[tuple[int, Packet]]()
+        """The packets that came while a send was under way, each with its rank."""
         self._wave: MPI.Request | None = None
         self._counts, self._totals = array("q", [0, 0]), array("q", [0, 0])
         self._last_totals: list[int] | None = None
         # With more ranks than cores, spinning only keeps the one that we wait for off its core.
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        nearby = communicator.Split_type(MPI.COMM_TYPE_SHARED).size
-        self._spins = range(_SPINS if nearby <= (cores or 1) else 1)
+        self._spins = range(_SPINS if _has_own_core(communicator) else 1)
 
-    def send(self, rank: int, number: int, message: Any) -> None:
-        self.sent += 1
-        if type(message) is int and message.bit_length() < 64:
-            _WORDS.pack_into(self._words, 0, number, message)
-            outbox = self._outboxes[rank]
-            outbox.Start()
-            outbox.Wait()
-        elif len(data := _INLINE + marshal.dumps((number, message))) <= _SMALL:
-            self.communicator.Send(data, rank, _PACKETS)
-        else:
-            self._large = [request for request in self._large if not request.Test()]
-            self._large.append(self.communicator.isend(data, rank, _BODIES))
-            self.communicator.Send(_APART, rank, _PACKETS)
+    # Sending
 
-    def poll(self) -> bool:
-        """Deliver one packet, if one has come."""
-        rank, _ = MPI.Request.Testany(self._inboxes)
-        if rank < 0:
+    def send_integer(self, rank: int, number: int, value: int) -> None:
+        """`number` is not negative, and `value` fits in 64 bits."""
+        self._sent += 1
+        _HEAD.pack_into(self._head, 0, number, value)
+        outbox = self._outboxes[rank]
+        outbox.Start()
+        if not outbox.Test():
+            self._finish([outbox])
+
+    def send_object(self, rank: int, value: Any) -> None:
+        """A large `PickleBuffer` in the value is sent from where it is, with no copy."""
+        parts: list[memoryview] = []
+
+        def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < _INBOX_BYTES:
+                return True
+            parts.append(buffer.raw())
             return False
-        self.deliver(self.next_from(rank))
-        return True
 
-    def next_from(self, rank: int) -> Any:
-        """Wait a moment for a packet from one rank. It is not delivered. `None` if none came."""
-        inbox = self._inboxes[rank]
-        for _ in self._spins:
-            # Also true if `poll` has just found it complete.
-            if inbox.Test():
-                packet = _WORDS.unpack_from(self._buffers[rank])
-                if packet[0] < 0:
-                    packet = self._unmarshal(rank)
-                inbox.Start()
-                self.received += 1
-                return packet
+        self._sent += 1
+        data = pickle.dumps(value, 5, buffer_callback=stays_inside)
+        start = self.communicator.Isend
+        if not parts and _HEAD.size + len(data) <= _INBOX_BYTES:
+            self._finish([start(_HEAD.pack(OBJECT, 0) + data, rank, _HEADS)])
+            return
+        parts.insert(0, memoryview(data))
+        sizes = array("q", map(len, parts))
+        opening = [
+            start(_HEAD.pack(_APART, len(parts)), rank, _HEADS),
+            self.communicator.Issend(sizes, rank, _PARTS),
+        ]
+        rest = [start(piece, rank, _PARTS) for part in parts for piece in _pieces(part)]
+        # Once the receiver has the sizes it is taking the parts, which sleeping would slow down.
+        self._finish(opening)
+        self._finish(rest, may_sleep=False)
+
+    def _finish(self, requests: list[MPI.Request], may_sleep: bool = True) -> None:
+        start = time.monotonic()
+        while not MPI.Request.Testall(requests):
+            if (arrival := self._take_any()) is not None:
+                self._early.append(arrival)
+                start = time.monotonic()
+            elif may_sleep or len(self._spins) == 1:
+                _rest(time.monotonic() - start if may_sleep else 0)
+
+    # Receiving
+
+    def poll(self) -> tuple[int, Packet] | None:
+        """A packet and its rank, if one has come."""
+        return self._early.popleft() if self._early else self._take_any()
+
+    def _take_any(self) -> tuple[int, Packet] | None:
+        rank, _ = MPI.Request.Testany(self._inboxes)
+        return None if rank < 0 else (rank, self._take(rank))
+
+    def next_from(self, rank: int) -> Packet | None:
+        """Wait a moment for a packet from one rank. `None` if none came, or others are due."""
+        if not self._early:
+            inbox = self._inboxes[rank]
+            for _ in self._spins:
+                if inbox.Test():
+                    return self._take(rank)
         return None
 
-    def _unmarshal(self, rank: int) -> Any:
-        data = self._buffers[rank]
-        if data.startswith(_APART):
-            data = self.communicator.recv(None, rank, _BODIES)
-        return marshal.loads(memoryview(data)[_WORDS.size :])
+    def _take(self, rank: int) -> Packet:
+        """The packet in an inbox that MPI has just filled."""
+        packet = _HEAD.unpack_from(self._buffers[rank])
+        if packet[0] < 0:
+            packet = OBJECT, self._take_object(rank, *packet)
+        self._inboxes[rank].Start()
+        self._received += 1
+        return packet
 
-    def wait(self) -> bool:
-        """Deliver a packet. `False` if none will ever come, because every rank is waiting."""
+    def _take_object(self, rank: int, kind: int, count: int) -> Any:
+        if kind == OBJECT:
+            return pickle.loads(memoryview(self._buffers[rank])[_HEAD.size :])
+        # These may block, because the sender has started all of its sends.
+        self.communicator.Recv(sizes := array("q", [0] * count), rank, _PARTS)
+        parts = [memoryview(cast(bytearray, MPI.buffer.allocate(size))) for size in sizes]
+        for part in parts:
+            for piece in _pieces(part):
+                self.communicator.Recv(piece, rank, _PARTS)
+        return pickle.loads(parts[0], buffers=map(pickle.PickleBuffer, parts[1:]))
+
+    def wait(self) -> tuple[int, Packet] | None:
+        """The next packet. `None` if none will ever come, because every rank is waiting."""
         start = time.monotonic()
-        while not any(self.poll() for _ in self._spins):
+        while True:
+            for _ in self._spins:
+                if (arrival := self.poll()) is not None:
+                    return arrival
             idle = time.monotonic() - start
             if idle > 0.001 and self._is_quiet():
-                return False
-            if idle > 0.02:
-                time.sleep(min(idle / 50, 0.005))
-            else:
-                os.sched_yield()
-        return True
+                return None
+            _rest(idle)
 
     def _is_quiet(self) -> bool:
         """Mattern's four counters: two equal sums in a row, with nothing under way."""
         if self._wave is None:
-            self._counts[0], self._counts[1] = self.sent, self.received
+            self._counts[0], self._counts[1] = self._sent, self._received
             self._wave = self.communicator.Iallreduce(self._counts, self._totals)
         if not self._wave.Test():
             return False
@@ -112,9 +163,31 @@ class Transport:
         return totals == last and totals[0] == totals[1]
 
     def close(self) -> None:
-        MPI.Request.Waitall(self._large)
         for inbox in self._inboxes:
             inbox.Cancel()
             inbox.Wait()
         for request in (*self._inboxes, *self._outboxes):
             request.Free()
+
+
+def _pieces(part: memoryview) -> Iterator[memoryview]:
+    return (part[start : start + _LONGEST_PART] for start in range(0, len(part), _LONGEST_PART))
+
+
+def _rest(idle: float) -> None:
+    """Give up the core, for longer the more seconds that nothing has happened."""
+    if idle > 0.02:
+        time.sleep(min(idle / 50, 0.005))
+    else:
+        os.sched_yield()
+
+
+def _has_own_core(communicator: MPI.Intracomm) -> bool:
+    """Whether the ranks on this host, together, may use a core each."""
+    own = (
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+    nearby = communicator.Split_type(MPI.COMM_TYPE_SHARED)
+    allowed = nearby.allgather(set(own))
+    nearby.Free()
+    return len(allowed) <= len(set[int]().union(*allowed))

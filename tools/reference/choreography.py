@@ -17,6 +17,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.support.names import name_of
 from choreo_runtime.errors import Fault, no_such_member, too_deep, two_senders
+from choreo_runtime.stack import deeply
 from choreo_runtime.tracing import Trace
 from choreo_runtime.values import to_json
 from choreo_runtime.world import State
@@ -113,6 +114,9 @@ class ChoreographyRunner(Interpreter):
                 self.check(op.postconditions, environment, "postcondition", what)
         except RecursionError:
             raise locate(too_deep(), op.run) from None
+        return deeply(self.final_state, op)
+
+    def final_state(self, op: chor.ChoreographyOp) -> State:
         state: State = {}
         for sort in op.sorts:
             members = [to_json(member, self.describe) for member in self.members[sort.value]]
@@ -306,7 +310,7 @@ class ChoreographyRunner(Interpreter):
                     pending += [(step, inner) for step in self.symbols.callee(op).body.ops]
                 elif isinstance(op, chor.CommunicateOp):
                     for side in (op.sender, op.receiver):
-                        for _ in self.keys(op, known) if op.varies(side) else [None]:
+                        for _ in self.existing_keys(op, known) if op.varies(side) else [None]:
                             yield from self.named_members(side, known)
                 elif isinstance(op, chor.AtOp):
                     targets = [op]
@@ -317,6 +321,13 @@ class ChoreographyRunner(Interpreter):
                     pending += [(step, known) for region in regions for step in region.block.ops]
             for target in targets:
                 yield from self.named_members(target, known)
+
+    def existing_keys(self, op: chor.CommunicateOp, environment: Environment) -> Iterator[None]:
+        """Like `keys`, but within the family: a range that is never reached may be vast."""
+        lo, hi = [self.value(bound, environment) for bound in op.bounds]
+        for key in range(max(lo, 0), min(hi, len(self.members[op.ranged_side.sort]))):
+            environment[id(op.binder)] = key
+            yield
 
     def named_members(self, op: sorts.TargetOp, environment: Environment) -> list[Endpoint]:
         try:

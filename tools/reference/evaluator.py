@@ -224,25 +224,23 @@ class Evaluator:
             *(self.value(bound, environment) + more for bound, more in (domain.lo, domain.hi))
         )
 
-    def instances(
-        self, binders: Sequence[SSAValue], found: Sequence[Domain] | None, environment: Environment
-    ) -> Iterator[None]:
+    def instances(self, found: Sequence[Domain] | None, environment: Environment) -> Iterator[None]:
         """Bind a quantifier's variables to each combination of values in turn."""
         if found is None:
             raise NotExecutable
-        if not binders:
+        if not found:
             yield
-            return
-        for value in self.values_of(found[0], environment):
-            environment[id(binders[0])] = value
-            yield from self.instances(binders[1:], found[1:], environment)
+        elif all(self.value(condition, environment) for condition in found[0].conditions):
+            for value in self.values_of(found[0], environment):
+                environment[id(found[0].binder)] = value
+                yield from self.instances(found[1:], environment)
 
     def quantifier(self, op: pvl.QuantifierOp) -> Compiled:
         body, found = self.compile(pvl.yielded(op.body)), domains(op)
         witness = isinstance(op, pvl.ExistsOp)
 
         def evaluate(environment: Environment) -> bool:
-            for _ in self.instances(op.body.block.args, found, environment):
+            for _ in self.instances(found, environment):
                 if body(environment) == witness:
                     return witness
             return not witness

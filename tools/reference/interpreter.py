@@ -19,8 +19,9 @@ from choreo_dialect.ir.execution import Domain, Ghosts, domains, real_operands
 from choreo_dialect.ir.formulas import start_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, expression_of, walk
-from choreo_runtime.errors import Fault
-from choreo_runtime.program import Program
+from choreo_runtime.errors import Fault, too_deep
+from choreo_runtime.program import FORMAT, Program
+from choreo_runtime.stack import FRAMES, deeply
 from choreo_runtime.values import Object, to_json
 from choreo_tools.reference.evaluator import (
     ENTRY,
@@ -34,6 +35,11 @@ from choreo_tools.reference.evaluator import (
 _SHOWN = (
     pvl.ReadOp | pvl.ApplyOp | pvl.IndexOp | pvl.SizeOp | pvl.LengthOp | pvl.OldOp | chor.ExprOp
 )
+MOST_CALLS = 300_000
+"""How deep a recursion may go."""
+# A call takes a few Python frames for each level of the expression that it stands in.
+_CALLS_ON_FIRST_STACK = 1_000
+_CALLS_PER_STACK = FRAMES // 100
 
 
 class _Return(Exception):
@@ -62,10 +68,12 @@ class Routine:
 class Interpreter(Evaluator):
     def __init__(self, symbols: Symbols) -> None:
         super().__init__(symbols)
-        self.program = Program({})
+        self.program = Program({}, FORMAT)
         self.titles: dict[int, str] = {}
         """The name of each endpoint's object, by `id`."""
         self.in_specification = False
+        self.depth = 0
+        """How many calls are under way."""
         self.domains: Callable[[pvl.QuantifierOp], list[Domain] | None] = cache(domains)
         self.routine: Callable[[pvl.ContractedOp], Routine] = cache(partial(Routine, symbols))
         self._classes = {
@@ -144,7 +152,7 @@ class Interpreter(Evaluator):
         if isinstance(op, pvl.ImpliesOp):
             return self.refute(op.right, environment) if self.value(op.lhs, environment) else None
         if isinstance(op, pvl.ForallOp):
-            for _ in self.instances(op.body.block.args, self.domains(op), environment):
+            for _ in self.instances(self.domains(op), environment):
                 if failure := self.refute(pvl.yielded(op.body), environment):
                     return failure
             return None
@@ -206,6 +214,19 @@ class Interpreter(Evaluator):
         return this
 
     def execute(self, callee: pvl.CallableOp, arguments: Sequence[Any], site: Operation) -> Any:
+        self.depth += 1
+        try:
+            if self.depth > MOST_CALLS:
+                raise locate(too_deep(), site)
+            if self.depth % _CALLS_PER_STACK == _CALLS_ON_FIRST_STACK:
+                return deeply(self.checked_call, callee, arguments, site)
+            return self.checked_call(callee, arguments, site)
+        finally:
+            self.depth -= 1
+
+    def checked_call(
+        self, callee: pvl.CallableOp, arguments: Sequence[Any], site: Operation
+    ) -> Any:
         if callee.this is not None:
             present(arguments[0])
         routine, name = self.routine(callee), callee.source_name

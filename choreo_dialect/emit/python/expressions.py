@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 from xdsl.ir import Attribute, Operation, SSAValue
@@ -13,7 +15,7 @@ from choreo_dialect.emit.python.names import PythonNames, default
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Domain, domains, may_fall_off, not_executable, real_operands
-from choreo_dialect.ir.trees import expression_of
+from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, same
 from choreo_dialect.support.names import identifier
 
 CHOICE, OR, AND, NOT, COMPARISON, UNION, INTERSECTION, SUM, PRODUCT, UNARY, ATOM = range(11)
@@ -32,8 +34,9 @@ class Expressions:
         self.symbols = names.symbols
         self.locals = BinderNames(declaration, names.globals.taken, identifier)
         self.invoked: list[pvl.CallableOp] = []
-        self.own: tuple[SSAValue, SSAValue, str] | None = None
-        """In a family's program: the family, the own index, and the name of that member."""
+        self.used = set[SSAValue]()
+        """The binders that the code so far names."""
+        self._substitution: Mapping[SSAValue, SSAValue] = {}
         table: list[tuple[Any, Callable[[Any], Written]]] = [
             (pvl.ConstantOp, self.constant),
             (pvl.ArithmeticOp, self.arithmetic),
@@ -44,7 +47,7 @@ class Expressions:
             (pvl.ConsOp, lambda op: (f"({self.text(op.lhs)}, *{self.text(op.rhs, UNION)})", ATOM)),
             (pvl.MemberOp, self.member),
             (pvl.RangeOp, lambda op: (f"frozenset({self.call('range', op.operands)[0]})", ATOM)),
-            (pvl.IndexOp, self.index),
+            (pvl.IndexOp, lambda op: self.call("rt.at", op.operands)),
             (pvl.SliceOp | pvl.UpdateOp, lambda op: self.call("rt" + op.name[3:], op.operands)),
             (pvl.CollectionOp, self.collection),
             (pvl.NotOp, lambda op: (f"not {self.text(op.value, NOT)}", NOT)),
@@ -70,8 +73,21 @@ class Expressions:
         raise cannot_emit(op, "Python", "project the choreography with ep-project first")
 
     def written(self, value: SSAValue) -> Written:
+        if value in self._substitution:
+            return self.written(self._substitution[value])
         op = expression_of(value)
-        return (self.locals[value], ATOM) if op is None else self.rule(type(op))(op)
+        return (self.name(value), ATOM) if op is None else self.rule(type(op))(op)
+
+    def name(self, binder: SSAValue) -> str:
+        self.used.add(binder)
+        return self.locals[binder]
+
+    @contextmanager
+    def substituting(self, substitution: Mapping[SSAValue, SSAValue]) -> Generator[None]:
+        """Write these values in the place of these binders."""
+        outer, self._substitution = self._substitution, substitution
+        yield
+        self._substitution = outer
 
     def text(self, value: SSAValue, level: int = CHOICE) -> str:
         text, own = self.written(value)
@@ -118,11 +134,6 @@ class Expressions:
             return f"{element} in {self.call('range', bounds.operands)[0]}", COMPARISON
         return f"{element} in {self.text(op.rhs, UNION)}", COMPARISON
 
-    def index(self, op: pvl.IndexOp) -> Written:
-        if self.own is not None and tuple(op.operands) == self.own[:2]:
-            return self.own[2], ATOM
-        return self.call("rt.at", op.operands)
-
     def collection(self, op: pvl.CollectionOp) -> Written:
         items = [self.text(element) for element in op.elements]
         text = f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
@@ -131,8 +142,25 @@ class Expressions:
     def short_circuit(self, op: pvl.ShortCircuitOp) -> Written:
         if isinstance(op, pvl.ImpliesOp):
             return f"not {self.text(op.lhs, UNION)} or {self.text(op.right, OR)}", OR
-        word, level = ("and", AND) if isinstance(op, pvl.AndOp) else ("or", OR)
-        return f"{self.text(op.lhs, level)} {word} {self.text(op.right, level)}", level
+        if isinstance(op, pvl.AndOp):
+            return self.all_of(conjuncts(op.result))
+        return f"{self.text(op.lhs, OR)} or {self.text(op.right, OR)}", OR
+
+    def all_of(self, parts: Sequence[SSAValue]) -> Written:
+        """A conjunction, with `a <= x and x < b` as `a <= x < b`."""
+        text = self.text(parts[0], AND)
+        for previous, part in pairwise(parts):
+            before, op = previous.owner, part.owner
+            if (
+                isinstance(before, pvl.LtOp | pvl.LeOp)
+                and isinstance(op, pvl.LtOp | pvl.LeOp)
+                and same(before.rhs, op.lhs)
+                and not effects_of(op.lhs) & pvl.MUTATES
+            ):
+                text += f" {op.SYMBOL} {self.text(op.rhs, UNION)}"
+            else:
+                text += f" and {self.text(part, AND)}"
+        return text, AND
 
     def select(self, op: pvl.SelectOp) -> Written:
         then, condition = self.text(pvl.yielded(op.then), OR), self.text(op.condition, OR)
@@ -191,8 +219,15 @@ class Expressions:
         found = domains(op)
         if found is None:
             raise not_executable(op, "the quantifier has no bounds")
+        is_all, clauses = isinstance(op, pvl.ForallOp), list[str]()
         with self.locals.scope():
-            names = [self.locals.declare(binder) for binder in op.body.block.args]
-            loops = [f"for {n} in {self.domain(d)}" for n, d in zip(names, found, strict=True)]
+            for domain in found:
+                if domain.conditions and clauses:
+                    clauses.append(f"if {self.all_of(domain.conditions)[0]}")
+                clauses.append(f"for {self.locals.declare(domain.binder)} in {self.domain(domain)}")
             body = self.text(pvl.yielded(op.body))
-        return f"{'all' if isinstance(op, pvl.ForallOp) else 'any'}({body} {' '.join(loops)})", ATOM
+        text = f"{'all' if is_all else 'any'}({body} {' '.join(clauses)})"
+        if not found[0].conditions:
+            return text, ATOM
+        condition = self.all_of(found[0].conditions)[0]
+        return (f"not ({condition}) or {text}", OR) if is_all else (f"{condition} and {text}", AND)

@@ -11,7 +11,7 @@ from choreo_dialect.support.names import NameSupply, identifier
 
 _USED = """
 rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod globals
-NotImplemented annotations next
+NotImplemented annotations
 """
 _RESERVED = [*keyword.kwlist, *_USED.split()]
 
@@ -40,6 +40,9 @@ class PythonNames:
 
     def __getitem__(self, op: pvl.SymbolOp) -> str:
         return self._names[op]
+
+    def fresh_global(self, wanted: str) -> str:
+        return self.globals.fresh(identifier(wanted))
 
     def annotation(self, type: Attribute) -> str:
         match type:

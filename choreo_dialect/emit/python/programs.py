@@ -1,28 +1,70 @@
-"""Writes the body of an endpoint program: channels, and loops that are quick to go round."""
+"""Writes an endpoint program."""
 
 from collections.abc import Callable
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
 
-from choreo_dialect import ep, pvl
-from choreo_dialect.emit.python.expressions import NOT, SUM
+from choreo_dialect import ep, pvl, sorts
+from choreo_dialect.emit.python.expressions import ATOM, Written
 from choreo_dialect.emit.python.names import PythonNames
-from choreo_dialect.emit.python.statements import Statements
+from choreo_dialect.emit.python.sorts import SortStatements
+from choreo_dialect.emit.python.viewer import Viewer
 from choreo_dialect.ir.trees import ancestors, effects_of, free_binders, tree, walk
 
 _SMALL = 3
 """A condition of this many operations is as quick to evaluate as to remember."""
 
 
-class Program(Statements):
-    def __init__(self, names: PythonNames, declaration: ep.ProgramOp) -> None:
-        super().__init__(names, declaration)
-        self.loop: pvl.WhileOp | None = None
-        """The outermost loop around what is being written."""
-        self.unset: dict[str, list[str]] = {}
-        """That loop's variables, by what they hold until a round sets them."""
-        self.pacers = set[Operation]()
+class Program(SortStatements):
+    def __init__(self, names: PythonNames, system: ep.SystemOp, op: ep.ProgramOp) -> None:
+        super().__init__(names, op)
+        self.op = op
+        self.viewer = Viewer(self.symbols, system, op)
+        self.races: list[tuple[Operation, str]] = []
+        """The uses of another endpoint's fields that no proof could allow."""
+        self.searched = set[ep.ChannelOp]()
+        """The channels whose receivers search for their sender."""
+        self.hoisted: dict[Operation, str] = {}
+        """The statements of which a part was worked out before their loop, and its variable."""
+        self.put_off: dict[SSAValue, ep.FindSenderOp] = {}
+
+        self.function = names.fresh_global(f"{system.source_name}_{op.declaration.source_name}")
+        self.outer = self.write(system)
+        """The system's values that the function takes, after the world, itself and its index."""
+
+    def write(self, system: ep.SystemOp) -> list[SSAValue]:
+        op = self.op
+        operands = (v for inner in walk(op.block.last_op or op) for v in inner.operands)
+        direct = [v for v in dict.fromkeys(operands) if _is_in(system, v)]
+        free = [binder for value in direct for binder in free_binders(value)]
+        outer = list(dict.fromkeys([op.sort, *system.parameters, *free]))
+        for value in (*op.block.args, *outer):
+            self.locals.declare(value)
+        self.me = self.locals[op.sort] if op.own_index is None else self.locals.fresh("me")
+        self.indent = 1
+        self.block(op.body)
+        if not self.lines:
+            self.line(op, "pass")
+        body, self.lines, self.indent = self.lines, [], 0
+
+        outer = [value for value in outer if value in self.used]
+        own = f"{self.me}: {self.globals.annotation(sorts.member_type(op.sort))}"
+        others = [self.parameter(value) for value in (*op.block.args, *outer)]
+        parameters = ["world: rt.World", own, *others]
+        self.listing(op, f"async def {self.function}(", parameters, ") -> None:")
+        self.lines += body
+        return outer
+
+    def parameter(self, value: SSAValue) -> str:
+        if isinstance(link := value.owner, ep.ChannelOp):
+            kind = "Channel" if is_single(link) else "Link"
+            return f"{self.locals[value]}: rt.{kind}[{self.globals.annotation(link.message_type)}]"
+        if (sort := sorts.sort_of(value)) is not None:
+            kind = "Family" if isinstance(sort, sorts.FamilyBase) else "Endpoint"
+            member = self.globals.annotation(sorts.member_type(value))
+            return f"{self.locals[value]}: rt.{kind}[{member}]"
+        return f"{self.locals[value]}: {self.globals.annotation(value.type)}"
 
     def statement_rules(self) -> list[tuple[Any, Callable[[Any], object]]]:
         return [
@@ -35,131 +77,162 @@ class Program(Statements):
             *super().statement_rules(),
         ]
 
+    # Expressions
+
+    def written(self, value: SSAValue) -> Written:
+        if self.viewer.is_self(value):
+            return self.me, ATOM
+        if (search := self.put_off.get(value)) is not None:
+            return self.search(search), ATOM
+        return super().written(value)
+
+    def field(self, op: pvl.FieldOfOp) -> Written:
+        self.note_race(op)
+        return super().field(op)
+
+    def note_race(self, op: pvl.FieldOfOp) -> None:
+        if (reason := self.viewer.race(op)) is not None:
+            self.races.append((op, reason))
+
+    # Loops
+
     def while_(self, op: pvl.WhileOp) -> None:
-        start, self.loop = len(self.lines), self.loop or op
-        has_messages = any(isinstance(inner, ep.TransferOp) for inner in walk(op))
-        with self.suite(op, f"while {True if has_messages else self.text(op.condition)}"):
-            if has_messages:
-                # Python 3.11 is slow to compare if a long jump follows, as it would in the header.
-                with self.suite(op, f"if not {self.text(op.condition, NOT)}"):
-                    self.line(op, "break")
-            pacer = self.pacer(op.body.block)
-            self.pacers.update([pacer] if pacer else [])
+        if not effects_of(op.condition) & pvl.MUTATES:
+            self.hoist(op, op, self.text(op.condition), op.body.block)
+        with self.suite(op, f"while {self.text(op.condition)}"):
             self.block(op.body.block)
-            if pacer is None:
-                self.pause(op, "if")
-        if self.loop is op:
-            for value, names in self.unset.items():
-                self.line(op, " = ".join([*names, value]))
-                self.lines.insert(start, self.lines.pop())
-            self.loop, self.unset = None, {}
+            # A loop that never has to wait would keep the other endpoints from running.
+            if not any(isinstance(step, ep.TransferOp) for step in op.body.block.ops):
+                self.line(op, "await world.pause()")
 
-    def pacer(self, block: Block) -> Operation | None:
+    def hoist(self, loop: pvl.WhileOp, op: Operation, condition: str, block: Block) -> None:
         """
-        A round must receive or count towards a pause, or else it could keep the other endpoints
-        from running and fill a channel without end. This is a `receive` that spares us the
-        counting, or else an `if` around one, which leaves the counting to its empty `else`.
+        Write the checks, channels and conditions of a block that are the same in each round of
+        the loop. They stay under the block's condition, so only what the first round would
+        evaluate is evaluated.
         """
-        guarded = (
-            op
-            for op in self.ghosts.executed(block)
-            if isinstance(op, pvl.IfOp)
-            and not self.ghosts.executed(op.otherwise.block)
-            and self.batched_receive(op.then.block)
-        )
-        return self.batched_receive(block) or next(guarded, None)
+        start, checks = len(self.lines), set[str]()
+        self.line(op, f"if {condition}:" + "  # Once for all rounds." * (op is loop))
+        self.indent += 1
+        for step in self.ghosts.executed(block):
+            if isinstance(step, ep.InBoundsOp) and self.is_fixed(loop, *step.indices):
+                self.hoisted[step] = check = self.bounds_check(step)
+                if check not in checks:
+                    checks.add(check)
+                    self.line(step, check)
+            elif isinstance(step, ep.TransferOp):
+                if not is_single(step.link) and self.is_fixed(loop, *step.key):
+                    name = "outbox" if isinstance(step, ep.SendOp) else "inbox"
+                    self.remember(step, name, self.channel(step))
+            elif isinstance(step, pvl.IfOp) and self.is_fixed(loop, step.condition):
+                if len(list(tree(step.condition))) > _SMALL:
+                    self.remember(step, _name_for(step), self.text(step.condition))
+                self.hoist(loop, step, self.condition(step), step.then.block)
+        self.indent -= 1
+        if len(self.lines) == start + 1:
+            self.lines.pop()
 
-    def batched_receive(self, block: Block) -> ep.ReceiveOp | None:
-        receives = (op for op in self.ghosts.executed(block) if isinstance(op, ep.ReceiveOp))
-        return next((op for op in receives if self.is_fixed(*op.key)), None)
+    def remember(self, op: Operation, name: str, text: str) -> None:
+        self.hoisted[op] = name = self.locals.fresh(name)
+        self.line(op, f"{name} = {text}")
 
-    def if_(self, op: pvl.IfOp) -> None:
-        super().if_(op)
-        if op in self.pacers:
-            self.pause(op, "elif")
-
-    def pause(self, op: Operation, keyword: str) -> None:
-        with self.suite(op, f"{keyword} next(world.pause_due)"):
-            self.line(op, "await world.pause()")
-
-    def is_fixed(self, *values: SSAValue) -> bool:
-        """Whether we are in a loop, and these values are the same in each round."""
-        if self.loop is None or any(effects_of(value) & ~pvl.FAILS for value in values):
-            return False
+    def is_fixed(self, loop: pvl.WhileOp, *values: SSAValue) -> bool:
+        """Whether these values are the same in each round of the loop."""
+        for value in values:
+            if effects_of(value) & pvl.READS_LOCAL or self.symbols.reads_heap(value):
+                return False
+            applied = [self.symbols.callee(op) for op in tree(value) if isinstance(op, pvl.ApplyOp)]
+            # `--impl` code may read memory that its contract does not mention.
+            if any(callee.is_abstract for callee in self.symbols.reachable(applied)):
+                return False
         owners = [binder.owner for value in values for binder in free_binders(value)]
         makers = [o if isinstance(o, Operation) else o.parent_op() for o in owners]
-        return all(op is not None and self.loop not in (op, *ancestors(op)) for op in makers)
-
-    def remembered(self, name: str, unset: str = "None") -> str:
-        """A variable that the first round to need it sets: before the loop, that could fail."""
-        self.unset.setdefault(unset, []).append(name := self.locals.fresh(name))
-        return name
+        return all(op is not None and loop not in (op, *ancestors(op)) for op in makers)
 
     def condition(self, op: pvl.IfOp) -> str:
-        text = self.text(op.condition)
-        if self.is_fixed(op.condition) and len(list(tree(op.condition))) > _SMALL:
-            name = self.remembered("applies")
-            return f"{name} or {name} is None and ({name} := {text})"
-        return text
+        return self.hoisted.get(op) or self.text(op.condition)
 
-    def channel(self, op: ep.TransferOp) -> str:
-        return f"{self.text(op.channel)}[{self.text(op.key[0]) if op.key else 0}]"
+    def in_bounds(self, op: ep.InBoundsOp) -> None:
+        if op not in self.hoisted:
+            self.line(op, self.bounds_check(op))
+
+    # Channels
+
+    def channel(self, op: ep.ChannelUseOp, key: SSAValue | None = None) -> str:
+        """The channel of one message. `key` is the value of the link's binder."""
+        if op in self.hoisted:
+            return self.hoisted[op]
+        link = op.link
+        if isinstance(op, ep.TransferOp) and op.key:
+            key = op.key[0]
+        own = link.sender if isinstance(op, ep.SendOp | ep.ScatterOp) else link.receiver
+        indices: list[str] = []
+        with self.substituting({link.binder: key} if key else {}):
+            for side in (link.sender, link.receiver):
+                index = self.op.own_index if side is own else side.index
+                indices += [] if index is None else [self.real(op, index)]
+        return self.name(link.result) + (f"[{', '.join(indices)}]" if indices else "")
 
     def send(self, op: ep.SendOp) -> None:
-        channel, message = self.channel(op), self.real(op, pvl.yielded(op.message))
-        if not self.is_fixed(*op.key):
-            self.line(op, f"await {channel}.send({message})")
-            return
-        outbox = self.remembered("outbox", "rt.NO_CHANNEL")
-        with self.suite(op, f"if {outbox}.tail is not None"):
-            self.line(op, f"{outbox}.tail.append({message})")
-        with self.suite(op, "else"):
-            self.line(op, f"{outbox} = {outbox} or {channel}")
-            self.line(op, f"await {outbox}.send({message})")
+        self.line(op, f"await {self.channel(op)}.send({self.real(op, pvl.yielded(op.message))})")
 
     def receive(self, op: ep.ReceiveOp) -> None:
-        channel, place = self.channel(op), self.real(op, pvl.yielded(op.destination))
-        if not self.is_fixed(*op.key):
-            self.line(op, f"{place} = await {channel}.receive()")
-            return
-        inbox = self.remembered("inbox", "rt.NO_CHANNEL")
-        self.line(op, f"for {place} in {inbox}.batch:  # The next message, if one is at hand.")
-        self.line(op, "    break")
-        with self.suite(op, "else"):
-            self.line(op, f"{inbox} = {inbox} or {channel}")
-            self.line(op, f"{place} = await {inbox}.receive()")
+        place = self.real(op, pvl.yielded(op.destination))
+        self.line(op, f"{place} = await {self.channel(op)}.receive()")
 
     def scatter(self, op: ep.ScatterOp) -> None:
-        message = self.function_of(
-            op.message.block.args, lambda: self.real(op, pvl.yielded(op.message))
-        )
-        self.line(op, f"await {self.text(op.channel)}.scatter({message})")
+        with self.locals.scope():
+            binder = op.message.block.args[0]
+            key, messages = self.locals.declare(binder), self.locals.fresh("messages")
+            message = self.real(op, pvl.yielded(op.message))
+            self.line(op, f"{messages} = {{{key}: {message} for {key} in {self.keys(op)}}}")
+            with self.suite(op, f"for {key} in {messages}"):
+                self.line(op, f"await {self.channel(op, binder)}.send({messages}[{key}])")
 
     def gather(self, op: ep.GatherOp) -> None:
-        def place() -> str:
+        with self.locals.scope():
+            binder = op.destination.block.args[0]
+            key, messages = self.locals.declare(binder), self.locals.fresh("messages")
+            message = f"await {self.channel(op, binder)}.receive()"
+            self.line(op, f"{messages} = {{{key}: {message} for {key} in {self.keys(op)}}}")
             holder = pvl.yielded(op.destination).owner
             assert isinstance(holder, pvl.HeapPlaceOp)
             parts = [self.real(op, operand) for operand in holder.operands]
             if isinstance(holder, pvl.FieldOfOp):
+                self.note_race(holder)
                 parts.append(repr(self.globals[self.symbols.field(holder)]))
-            return f"({', '.join(parts)})"
+            place = f"lambda {key}: ({', '.join(parts)})"
+            self.line(op, f"{self.name(op.channel)}.store({messages}, {place})")
 
-        function = self.function_of(op.destination.block.args, place)
-        self.line(op, f"await {self.text(op.channel)}.gather({function})")
+    def keys(self, op: ep.ChannelUseOp) -> str:
+        self.ghosts.require_real(op, *op.link.bounds)
+        return self.call("range", op.link.bounds)[0]
 
     def find_sender(self, op: ep.FindSenderOp) -> None:
-        search = f"{self.text(op.channel)}.sender_of({self.text(op.receiver)})"
-        self.line(op, f"{self.locals.declare(op.result)}: int = {search}")
-
-    def in_bounds(self, op: ep.InBoundsOp) -> None:
-        if self.is_fixed(*op.indices):
-            with self.suite(op, f"if not {(checked := self.remembered('checked'))}"):
-                self.line(op, f"{checked} = {bounds_check(self, op)}")
+        """The search is written where its result is used, so that it stays under those guards."""
+        if op.receiver is self.op.own_index:
+            self.put_off[op.result] = op
         else:
-            self.line(op, bounds_check(self, op))
+            self.line(op, f"{self.locals.declare(op.result)}: int = {self.search(op)}")
+
+    def search(self, op: ep.FindSenderOp) -> str:
+        self.searched.add(op.link)
+        return f"{self.name(op.channel)}.sender_of({self.text(op.receiver)})"
 
 
-def bounds_check(s: Statements, op: ep.InBoundsOp) -> str:
-    lo = s.real(op, op.indices[0])
-    hi = s.real(op, op.indices[1]) if op.is_range else f"{s.text(op.indices[0], SUM)} + 1"
-    return f"world.in_bounds({op.declaration.source_name!a}, len({s.locals[op.sort]}), {lo}, {hi})"
+def is_single(link: ep.ChannelOp) -> bool:
+    """Whether both ends are singular endpoints, so that there is just one channel."""
+    return link.sender.index is None and link.receiver.index is None
+
+
+def _name_for(op: pvl.IfOp) -> str:
+    """What to call a condition, after what it guards."""
+    last = op.then.block.last_op
+    if isinstance(last, ep.SendOp | ep.ScatterOp):
+        return "sends"
+    return "receives" if isinstance(last, ep.ReceiveOp | ep.GatherOp) else "takes_part"
+
+
+def _is_in(system: ep.SystemOp, value: SSAValue) -> bool:
+    owner = value.owner
+    return owner is system.block or (isinstance(owner, Operation) and owner.parent is system.block)

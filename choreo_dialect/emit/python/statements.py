@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
@@ -17,6 +17,7 @@ from choreo_dialect.ir.execution import Ghosts
 from choreo_dialect.ir.trees import effects_of, expression_of
 
 Line = tuple[str, Position | None]
+_WIDTH = 100
 
 
 class Statements(Expressions):
@@ -46,14 +47,36 @@ class Statements(Expressions):
     def line(self, op: Operation | None, text: str) -> None:
         self.lines.append(("    " * self.indent + text if text else "", position_of(op)))
 
+    def listing(self, op: Operation, head: str, items: Sequence[str], tail: str) -> None:
+        """Items between brackets, on one line if they fit and else on one each."""
+        if 4 * self.indent + len(text := head + ", ".join(items) + tail) <= _WIDTH:
+            self.line(op, text)
+            return
+        for line in (head, *(f"    {item}," for item in items), tail):
+            self.line(op, line)
+
     @contextmanager
-    def suite(self, op: Operation, header: str) -> Generator[None]:
-        self.line(op, header + ":")
+    def indented(self, op: Operation) -> Generator[None]:
         start, self.indent = len(self.lines), self.indent + 1
-        yield
-        if len(self.lines) == start:
-            self.line(op, "pass")
-        self.indent -= 1
+        try:
+            yield
+            if len(self.lines) == start:
+                self.line(op, "pass")
+        finally:
+            self.indent -= 1
+
+    def suite(self, op: Operation, header: str) -> AbstractContextManager[None]:
+        self.line(op, header + ":")
+        return self.indented(op)
+
+    def definition(
+        self, op: Operation, head: str, parameters: Sequence[str], result: str = "None"
+    ) -> AbstractContextManager[None]:
+        self.listing(op, head + "(", parameters, f") -> {result}:")
+        return self.indented(op)
+
+    def parameters(self, values: Sequence[SSAValue]) -> list[str]:
+        return [f"{self.locals.declare(v)}: {self.globals.annotation(v.type)}" for v in values]
 
     def block(self, block: Block) -> None:
         for op in self.ghosts.executed(block):

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +39,13 @@ def best(*commands: Command, repeats: int = 3) -> list[Cost]:
     return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
+def rates(rounds: int, *commands: Callable[[int], Command]) -> list[float]:
+    """Rounds a second. The time of a run with no rounds is taken off."""
+    costs = best(*(command(count) for command in commands for count in (rounds, 0)))
+    pairs = zip(costs[::2], costs[1::2], strict=True)
+    return [rounds / (full.seconds - idle.seconds) for full, idle in pairs]
+
+
 def between(long: Command, short: Command) -> tuple[Cost, Cost]:
     """One long run, and the mean of the short runs around it. A long run meets slow spells too."""
     first, second, cost, *rest = map(once, (short, short, long, short, short))
@@ -58,9 +65,13 @@ class Report:
     def at_least(self, target: float, title: str, ours: float, theirs: float, unit: str) -> None:
         self._row(ours >= target * theirs, f">= {target}", title, ours, theirs, unit)
 
+    def show(self, title: str, ours: float, theirs: float, unit: str) -> None:
+        """A ratio that has no target."""
+        self._row(True, "", title, ours, theirs, unit)
+
     def _row(
         self, holds: bool, target: str, title: str, ours: float, theirs: float, unit: str
     ) -> None:
         self.missed |= not holds
         verdict, figures = "ok" if holds else "MISSED", f"{ours:.2f} / {theirs:.2f} {unit}"
-        print(f"{title:<50} {ours / theirs:6.2f} {target:<8} {verdict:<7} {figures}", flush=True)
+        print(f"{title:<52} {ours / theirs:6.2f} {target:<8} {verdict:<7} {figures}", flush=True)

@@ -180,6 +180,8 @@ class Unpacker(pickle.Unpickler):
         value = self.load()
         while self.load() is not None:
             pass
+        # It holds methods of `self`, and that cycle would keep large values until a collection.
+        self.memo.clear()
         return value
 
     def find_class(self, module_name: str, global_name: str, /) -> Any:

@@ -7,6 +7,7 @@ import sys
 import uuid
 
 import pytest
+from batch import ON_LOOPBACK
 from support import (
     ENGINES,
     EXAMPLES,
@@ -278,7 +279,6 @@ def test_trace(engine, tmp_path):
 
 SWAP = ["--arg", "x=1", "--arg", "y=2", "--json"]
 SWAPPED = {"alice": {"mine": 2, "theirs": 2}, "bob": {"mine": 1, "theirs": 1}}
-ON_LOOPBACK = {"HYDRA_IFACE": "lo", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
 
 
 def test_under_the_users_own_mpiexec(tmp_path):

@@ -1,6 +1,7 @@
 """One rank: started by the user's own `mpiexec`, or as a script by our launcher."""
 
 import atexit
+import gc
 import os
 import pickle
 import sys
@@ -88,6 +89,7 @@ def _serve(folder: Path) -> None:
     watcher.start()
     redirect(folder, MPI.COMM_WORLD.rank)
     sys.set_int_max_str_digits(0)
+    gc.set_threshold(50_000)  # As the command does: looking for garbage often costs too much.
     try:
         if (state := _run(text, request, trace)) is not None:
             _answer(folder / "result", (state, trace))

@@ -146,12 +146,15 @@ class Writes:
             yield from ((name, vars(holder)[name]) for name in slots if name in vars(holder))
             return
         before = self._before.get(id(holder))
-        if before is not None and len(before) != len(holder):
+        # Python code may have changed the length, if only for a while.
+        if before is not None and (
+            len(before) != len(holder) or max(slots, default=-1) >= len(holder)
+        ):
             yield slice(None), list(holder)
             return
         # Only the cells that changed, because another rank may own the others.
-        changed = slots if before is None else compress(count(), map(is_not, before, holder))
-        indices = sorted(changed)
+        changed = compress(count(), map(is_not, before or (), holder))
+        indices = sorted(slots.union(changed))
         if indices and len(indices) == indices[-1] - indices[0] + 1:
             yield (run := slice(indices[0], indices[-1] + 1)), holder[run]
         else:

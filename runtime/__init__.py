@@ -14,6 +14,7 @@ from choreo_runtime.operators import (
     chain,
     div,
     drop,
+    equal,
     fraction,
     if_supplied,
     mod,
@@ -28,6 +29,6 @@ from choreo_runtime.world import World
 
 __all__ = [
     "Array", "Channel", "Endpoint", "Family", "Fraction", "Link", "Object", "Program", "World",
-    "at", "chain", "div", "drop", "fraction", "if_supplied", "main", "mod", "new", "new_array",
-    "require", "returned", "take", "update",
+    "at", "chain", "div", "drop", "equal", "fraction", "if_supplied", "main", "mod", "new",
+    "new_array", "require", "returned", "take", "update",
 ]  # fmt: skip

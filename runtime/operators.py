@@ -53,6 +53,16 @@ def update(sequence: Sequence[T], index: int, value: T) -> tuple[T, ...]:
     return (*sequence[:index], value, *sequence[index + 1 :])
 
 
+def equal(left: Any, right: Any) -> bool:
+    """For opaque values. Some, such as NumPy arrays, compare element by element."""
+    if left is right:
+        return True
+    if getattr(left, "shape", None) != getattr(right, "shape", None):
+        return False
+    result = left == right
+    return bool(result.all() if hasattr(result, "all") else result)
+
+
 def returned(value: T, method: str) -> T:
     """The result of a method whose body may end without `return`, with `NotImplemented`."""
     if value is NotImplemented:

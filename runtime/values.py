@@ -106,6 +106,14 @@ def reachable(values: Iterable[object]) -> Iterator[Object | Array[Any]]:
                 pending += contents(value)
 
 
+def holds_opaque(value: object) -> bool:
+    """Whether there is a value of Python's own in it, leaving aside what its objects hold."""
+    if type(value) in _SCALARS or isinstance(value, Object | Array):
+        return False
+    contents = _CONTENTS.get(type(value))
+    return contents is None or any(map(holds_opaque, contents(value)))
+
+
 Describe = Callable[[object], object]
 """Gives what stands for a value that is not to be looked into, such as an endpoint, or `None`."""
 _Show = Callable[[Any], Any]

@@ -98,7 +98,7 @@ def test_each_program_has_its_right_result_on_every_engine(tmp_path):
 
 PRELUDE = """
 adt T { }
-class Box { int v; resource state() = Perm(v, 1); }
+class Box { int v; T data; resource state() = Perm(v, 1); }
 class Maker { int number; constructor(Box last) { last.v = last.v + 1; number = last.v; } }
 class C {
   final int id; int x, n; int[] xs; Box box; C peer; T t, u; seq<int> s;
@@ -106,6 +106,7 @@ class C {
   T make(int kind); T inner(T t); T wrap(Box box); Box unwrap(T t);
   int same(T t, T u); int size(T t); int is_kind(T t, int kind);
   void change(int[] xs, int how); void keep(int[] xs); void sort_kept(); void double(T t);
+  void extend(Box box); int count(T t);
 }
 """
 IMPL = """
@@ -142,6 +143,8 @@ class C:
     def keep(self, xs): self.kept = xs
     def sort_kept(self): self.kept.sort()
     def double(self, t): t *= 2
+    def extend(self, box): box.data["a"].append(2)
+    def count(self, t): return len(t["a"])
 """
 SIGNAL = "communicate a: 0 -> b.n;"
 THERE_AND_BACK = "communicate a.t -> b.t; communicate b.t -> a.u;"
@@ -223,6 +226,16 @@ KINDS = {
         "a.t := a.make(5); communicate a.t -> b.t; communicate b: 0 -> a.n; a.double(a.t); "
         "communicate a.t -> b.t; b.s := [b.size(b.t)];",
         [4_999 * 5_000],
+    ),
+    "an opaque field that is changed in place": (
+        "a.box.data := a.make(8); communicate a.box -> b.box; b.extend(b.box); "
+        "communicate b: 0 -> a.n; communicate a: [a.count(a.box.data)] -> b.s;",
+        [2],
+    ),
+    "NumPy arrays that are compared": (
+        "communicate a.make(5) -> b.t; "
+        "b.s := [b.t == b.make(5) ? 1 : 0, b.t != b.make(6) ? 1 : 0];",
+        [1, 1],
     ),
     "large messages in both directions at once": (
         "endpoint F[i := 0 .. 2]: F[i].t := F[i].make(5); "

@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, EXAMPLES, command
+from support import ENVIRONMENT, EXAMPLES, command, eventually
 from test_gallery import RUNS
 
 pytestmark = pytest.mark.slow
@@ -41,15 +41,20 @@ class Hosts:
         steps = [f"netns add {first}", f"netns add {second}", cable]
         for name, address in zip(self.names, ADDRESSES, strict=True):
             steps += [f"-n {name} addr add {address}/24 dev cable"]
+            # MPI would try to bind to an IPv6 address that the kernel is still checking.
+            steps += [f"-n {name} link set cable addrgenmode none"]
             steps += [f"-n {name} link set {device} up" for device in ("lo", "cable")]
         for arguments in [*(["ip", *s.split()] for s in steps), [self.shell, ADDRESSES[1], "true"]]:
             if (done := command(*arguments)).returncode:
                 pytest.skip(f"network namespaces are not allowed here: {done.stderr.strip()}")
+        for name in self.names:
+            assert eventually(lambda: "state UP" in command("ip", "-n", name, "link").stdout)
 
     def run(self, *arguments):
         launcher = ["-launcher", "ssh", "-launcher-exec", self.shell, "-iface", "cable"]
         start = ["mpiexec", *launcher, "-hosts", ",".join(ADDRESSES), "-n", 2]
-        done = command("ip", "netns", "exec", self.names[0], *start, *arguments, env=OVER_TCP)
+        on_first = ["ip", "netns", "exec", self.names[0]]
+        done = command(*on_first, *start, *arguments, env=OVER_TCP, timeout=90)
         assert done.returncode == 0, done.stderr
         return done.stdout
 

@@ -15,7 +15,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from choreo_runtime.mpi.parcels import Holder, Packer, Parcel, Unpacker
-from choreo_runtime.mpi.replicas import Change, Identity, Replicas, Writes, apply
+from choreo_runtime.mpi.replicas import Identity, Replicas
+from choreo_runtime.mpi.writes import Change, Writes, apply
 from choreo_runtime.values import Object
 
 Clock = tuple[int, ...]
@@ -115,9 +116,8 @@ class Memory:
 
     def learn(self, rank: int, news: News) -> None:
         clock, updates = news
-        if updates:
-            # Or else the changes below would be taken for our own.
-            self._log_own_writes()
+        # Or else the changes that now come in would be taken for our own.
+        self._log_own_writes()
         for update in updates:
             if self._clock[update.rank] < update.clock[update.rank]:
                 writes: list[tuple[Identity, list[Change]]] = self.unpack(

@@ -74,6 +74,10 @@ _SET_OPERATORS: dict[type[Operation], Callable[[Any, Any], Any]] = {
     pvl.AddOp: lambda lhs, rhs: lhs | rhs,
     pvl.MulOp: lambda lhs, rhs: lhs & rhs,
 }
+_OPAQUE_OPERATORS: dict[type[Operation], Callable[[Any, Any], bool]] = {
+    pvl.EqOp: operators.equal,
+    pvl.NeOp: lambda lhs, rhs: not operators.equal(lhs, rhs),
+}
 
 
 def present(reference: Any) -> Any:
@@ -167,6 +171,8 @@ class Evaluator:
         function = _OPERATORS[type(op)]
         if isinstance(op.results[0].type, pvl.SetType):
             function = _SET_OPERATORS.get(type(op), function)
+        elif isinstance(op, pvl.EqualityOp) and isinstance(op.lhs.type, pvl.AdtType):
+            function = _OPAQUE_OPERATORS[type(op)]
         return self.strict(op, function, op.operands)
 
     def member(self, op: pvl.MemberOp) -> Compiled:

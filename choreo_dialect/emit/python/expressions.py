@@ -118,6 +118,9 @@ class Expressions:
 
     def comparison(self, op: pvl.BinaryOp) -> Written:
         symbol = op.SYMBOL
+        if isinstance(op.lhs.type, pvl.AdtType):
+            text = self.call("rt.equal", op.operands)[0]
+            return (text, ATOM) if symbol == "==" else (f"not {text}", NOT)
         if pvl.is_reference(op.lhs.type):
             symbol = "is" if symbol == "==" else "is not"
         return f"{self.text(op.lhs, UNION)} {symbol} {self.text(op.rhs, UNION)}", COMPARISON

@@ -97,7 +97,7 @@ class Program(SortStatements):
     # Loops
 
     def while_(self, op: pvl.WhileOp) -> None:
-        if not effects_of(op.condition) & pvl.MUTATES:
+        if self.is_repeatable(op.condition):
             self.hoist(op, op, self.text(op.condition), op.body.block)
         with self.suite(op, f"while {self.text(op.condition)}"):
             self.block(op.body.block)
@@ -136,14 +136,17 @@ class Program(SortStatements):
         self.hoisted[op] = name = self.locals.fresh(name)
         self.line(op, f"{name} = {text}")
 
+    def is_repeatable(self, value: SSAValue) -> bool:
+        """Whether nobody can tell how often it is evaluated. `--impl` code could."""
+        applied = [self.symbols.callee(op) for op in tree(value) if isinstance(op, pvl.ApplyOp)]
+        is_supplied = any(callee.is_abstract for callee in self.symbols.reachable(applied))
+        return not (is_supplied or effects_of(value) & pvl.MUTATES)
+
     def is_fixed(self, loop: pvl.WhileOp, *values: SSAValue) -> bool:
         """Whether these values are the same in each round of the loop."""
         for value in values:
-            if effects_of(value) & pvl.READS_LOCAL or self.symbols.reads_heap(value):
-                return False
-            applied = [self.symbols.callee(op) for op in tree(value) if isinstance(op, pvl.ApplyOp)]
-            # `--impl` code may read memory that its contract does not mention.
-            if any(callee.is_abstract for callee in self.symbols.reachable(applied)):
+            reads = effects_of(value) & pvl.READS_LOCAL or self.symbols.reads_heap(value)
+            if reads or not self.is_repeatable(value):
                 return False
         owners = [binder.owner for value in values for binder in free_binders(value)]
         makers = [o if isinstance(o, Operation) else o.parent_op() for o in owners]

@@ -57,7 +57,7 @@ def equal(left: Any, right: Any) -> bool:
     """For opaque values. Some, such as NumPy arrays, compare element by element."""
     if left is right:
         return True
-    if getattr(left, "shape", None) != getattr(right, "shape", None):
+    if all(hasattr(type(side), "shape") for side in (left, right)) and left.shape != right.shape:
         return False
     result = left == right
     return bool(result.all() if hasattr(result, "all") else result)

@@ -106,7 +106,7 @@ class C {
   T make(int kind); T inner(T t); T wrap(Box box); Box unwrap(T t);
   int same(T t, T u); int size(T t); int is_kind(T t, int kind);
   void change(int[] xs, int how); void keep(int[] xs); void sort_kept(); void double(T t);
-  void extend(Box box); int count(T t);
+  void extend(Box box); int count(T t); void double_data(Box box);
 }
 """
 IMPL = """
@@ -121,10 +121,18 @@ class Token:
 class Record:
     items: list
 
+@dataclasses.dataclass(frozen=True)
+class Key:
+    name: str
+def knot():
+    made = Token()
+    made.table = {Key("self"): made}
+    return made
+
 MAKERS = [
     Token, object, lambda: Record([1]), lambda: Colour.RED, lambda: collections.deque([1, 2]),
     lambda: numpy.arange(5_000), lambda: numpy.arange(6)[::2], lambda: Pair(Token(), 2),
-    lambda: {"a": [1]}, threading.Lock, lambda: (lambda: 1),
+    lambda: {"a": [1]}, threading.Lock, lambda: (lambda: 1), knot,
 ]
 CHANGES = [
     lambda xs: xs.sort(), lambda xs: xs.reverse(), heapq.heapify, lambda xs: xs.append(9),
@@ -144,6 +152,7 @@ class C:
     def sort_kept(self): self.kept.sort()
     def double(self, t): t *= 2
     def extend(self, box): box.data["a"].append(2)
+    def double_data(self, box): box.data[:] *= 2
     def count(self, t): return len(t["a"])
 """
 SIGNAL = "communicate a: 0 -> b.n;"
@@ -204,14 +213,14 @@ KINDS = {
             f"communicate a.make({kind}) -> b.t; b.s := [b.is_kind(b.t, {kind})];",
             [1],
         )
-        for kind in (4, 5, 7, 8)
+        for kind in (4, 5, 7, 8, 11)
     },
     **{
         f"the identity of opaque value {kind}": (
             f"a.t := a.make({kind}); {THERE_AND_BACK} communicate a: [a.same(a.t, a.u)] -> b.s;",
             [1],
         )
-        for kind in (0, 1, 2, 3, 4, 5, 6, 9, 10)
+        for kind in (0, 1, 2, 3, 4, 5, 6, 9, 10, 11)
     },
     "an identity inside an opaque value": (
         "a.t := a.make(7); communicate a.t -> b.t; communicate b.inner(b.t) -> a.u; "
@@ -231,6 +240,17 @@ KINDS = {
         "a.box.data := a.make(8); communicate a.box -> b.box; b.extend(b.box); "
         "communicate b: 0 -> a.n; communicate a: [a.count(a.box.data)] -> b.s;",
         [2],
+    ),
+    "a stale copy of an opaque field that was changed in place": (
+        "a.box.data := a.make(5); communicate a.box -> b.box; communicate a.box -> F[0].box; "
+        "communicate F[0].n -> b.n; b.double_data(b.box); communicate F[0].box -> b.box; "
+        "b.s := [b.size(b.box.data)];",
+        [4_999 * 5_000],
+    ),
+    "a large write that arrives by way of a third endpoint": (
+        "communicate a.box -> b.box; a.box.data := a.make(5); communicate a: 0 -> F[0].n; "
+        "communicate F[0].n -> b.n; b.s := [b.size(b.box.data)];",
+        [4_999 * 2_500],
     ),
     "NumPy arrays that are compared": (
         "communicate a.make(5) -> b.t; "

@@ -96,10 +96,8 @@ class Post:
             channel.number, name = len(self._outgoing), _name(channel.route)
             self._outgoing.append(channel)
         news = self.memory.news_for(channel.peer)
-        data, buffers = self.memory.pack(message)
-        self.transport.send_object(
-            channel.peer, (_MESSAGE, news, channel.number, name, data, buffers)
-        )
+        parcel = self.memory.pack(message)
+        self.transport.send_object(channel.peer, (_MESSAGE, news, channel.number, name, parcel))
         self._keep_log_short()
 
     def send_receipt(self, channel: RemoteChannel) -> None:
@@ -135,8 +133,7 @@ class Post:
         clock: Clock,
         number: int,
         name: tuple[int, Any] | None,
-        data: Any,
-        buffers: list[Any],
+        parcel: Parcel,
     ) -> None:
         if name is not None:
             link, key = name
@@ -144,7 +141,7 @@ class Post:
             _ = self.world.links[link][key]
             self._incoming[rank, number] = self.halves[name]
             self.halves[name].number = number
-        message = self.memory.unpack(Parcel(data, buffers), clock)
+        message = self.memory.unpack(parcel, clock)
         self._enqueue(self._incoming[rank, number], message)
 
     def _enqueue(self, channel: RemoteChannel, message: Any) -> None:

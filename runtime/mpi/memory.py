@@ -84,7 +84,7 @@ class Memory:
     def unpack(self, parcel: Parcel, clock: Clock, pin: bool = False) -> Any:
         """`clock` is that of the news which came with it, and which has been learnt."""
         unpacker = Unpacker(parcel, self.replicas, self.classes)
-        value = unpacker.unpack()
+        value = unpacker.unpack(self._history)
         for holder in unpacker.made.values():
             # This rank may know of writes that the sender did not.
             for update, changes in self._history.get(self._identity(holder), ()):

@@ -11,7 +11,7 @@ import copyreg
 import io
 import pickle
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from types import FunctionType
@@ -29,6 +29,10 @@ class Parcel(NamedTuple):
     data: Any
     buffers: list[Any]
     """Memory that `data` refers to and does not copy, such as that of a NumPy array."""
+
+    def __reduce__(self) -> Any:
+        """As a buffer, so that the transport need not copy it either."""
+        return Parcel, (pickle.PickleBuffer(self.data), self.buffers)
 
 
 class StandIn:
@@ -52,17 +56,10 @@ class StandIn:
     __call__ = __iter__ = __next__ = __getitem__ = __enter__ = __exit__ = _refuse
 
 
-class _Content:
-    """What an object or array holds, as opposed to a reference to it."""
+class _Recipe:
+    """Is unpacked as whatever this result of `__reduce__` makes."""
 
-    def __init__(self, holder: Holder) -> None:
-        self.holder = holder
-
-
-class _Copy:
-    """Is packed by a recipe of `pickle`, and so unpacked as a new value."""
-
-    def __init__(self, recipe: Any) -> None:
+    def __init__(self, *recipe: Any) -> None:
         self.recipe = recipe
 
 
@@ -81,18 +78,17 @@ class Packer(pickle.Pickler):
         self.dump(value)
         # Each turn may add to the list.
         for holder in self.holders:
-            self.dump(_Content(holder))
+            self.dump(holder)
+            if isinstance(holder, Array):
+                self.dump(_Recipe(Unpacker.cells, (holder,), None, iter(holder)))
+            else:
+                self.dump((vars(holder), self._replicas.titles.get(id(holder))))
         self.dump(None)
-        data = self._file.getvalue()
-        return Parcel(pickle.PickleBuffer(data) if len(data) > 4_096 else data, self._buffers)
+        return Parcel(self._file.getvalue(), self._buffers)
 
     def reducer_override(self, value: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
         """`pickle` calls this once for each value that is not of a built-in type."""
-        if isinstance(value, _Content):
-            if isinstance(holder := value.holder, Array):
-                return Unpacker.cells, (holder,), None, iter(holder)
-            return Unpacker.fields, (holder, vars(holder), self._replicas.titles.get(id(holder)))
-        if isinstance(value, _Copy):
+        if isinstance(value, _Recipe):
             return value.recipe
         if isinstance(value, Object | Array):
             return self._reference(cast(Holder, value))
@@ -113,19 +109,20 @@ class Packer(pickle.Pickler):
         kind = type(value)
         recipe = _recipe(value)
         if recipe is None:
-            identity = self._identity(value, keep=True)
-            # The rank that made it must keep it, since nobody could send it back.
-            self._replicas.add(value, identity, keep=True)
+            # It is kept, since no other rank could send it back.
+            identity = self._replicas.add(value, self._replicas.identity_of(value), keep=True)
             return Unpacker.stand_in, (identity, repr(value))
         allows_weak = _allows_weak_references(value)
         if isinstance(recipe, str) or (not allows_weak and kind.__eq__ is not object.__eq__):
             return recipe  # Like a tuple or a number, it is known by its content.
         identity = self._identity(value, keep=not allows_weak)
         if _is_memory(value):
-            return Unpacker.memory, (identity, _Copy(recipe))
-        make, arguments, *rest = recipe
-        has_items = any(items is not None for items in rest[1:3])
-        return Unpacker.opaque, (identity, make, arguments, has_items), *rest
+            return Unpacker.memory, (identity, _Recipe(*recipe))
+        # The value is made first and filled second, because its state may refer to it.
+        make, arguments, *state = recipe
+        has_items = any(items is not None for items in state[1:3])
+        filling = _Recipe(Unpacker.to_fill, (value, has_items), *state)
+        return Unpacker.opaque, (identity, make, arguments), filling, None, None, Unpacker.filled
 
 
 def _allows_weak_references(value: object) -> bool:
@@ -175,11 +172,24 @@ class Unpacker(pickle.Unpickler):
         """The objects and arrays whose content is in the parcel."""
         self.made: dict[int, Holder] = {}
         """Those that this rank did not have, by `id`. The others are up to date already."""
+        self._is_fresh = True
+        """Whether an opaque value that is now unpacked is to overwrite this rank's copy."""
+        self._blanks: dict[int, Any] = {}
+        """For each opaque value that is being unpacked, by `id`, the new one that was made."""
 
-    def unpack(self) -> Any:
+    def unpack(self, written: Container[Identity]) -> Any:
+        """`written` are the objects of which this rank may know more than the parcel does."""
         value = self.load()
-        while self.load() is not None:
-            pass
+        while (holder := self.load()) is not None:
+            self.holders.append(holder)
+            is_new = id(holder) in self.made
+            self._is_fresh = is_new and self._replicas.identity_of(holder) not in written
+            content = self.load()
+            if isinstance(holder, Object):
+                fields, title = content
+                vars(holder).update(fields if is_new else ())
+                if title is not None:
+                    self._replicas.titles[id(holder)] = title
         # It holds methods of `self`, and that cycle would keep large values until a collection.
         self.memo.clear()
         return value
@@ -196,17 +206,8 @@ class Unpacker(pickle.Unpickler):
             self.made[id(holder)] = holder
         return holder
 
-    def fields(self, holder: Object, content: dict[str, Any], title: str | None) -> Object:
-        self.holders.append(holder)
-        if id(holder) in self.made:
-            vars(holder).update(content)
-        if title is not None:
-            self._replicas.titles[id(holder)] = title
-        return holder
-
     def cells(self, array: Array[Any]) -> Any:
         """What `pickle` is to append the cells to."""
-        self.holders.append(array)
         return array if id(array) in self.made else deque[Any](maxlen=0)
 
     def stand_in(self, identity: Identity, text: str) -> Any:
@@ -223,17 +224,25 @@ class Unpacker(pickle.Unpickler):
             self._replicas.add(sent, identity, keep=not _allows_weak_references(sent))
         return sent
 
-    def opaque(
-        self, identity: Identity, make: Callable[..., Any], arguments: Any, has_items: bool
-    ) -> Any:
-        """What `pickle` is to give the state to. So an earlier copy is brought up to date."""
-        sent = make(*arguments)
-        if (own := self._own(identity, sent)) is not sent and has_items:
+    def opaque(self, identity: Identity, make: Callable[..., Any], arguments: Any) -> Any:
+        own = self._own(identity, blank := make(*arguments))
+        self._blanks[id(own)] = blank
+        return own
+
+    def to_fill(self, own: Any, has_items: bool) -> Any:
+        """What `pickle` is to give the state to. To ignore the state, that is the blank."""
+        blank = self._blanks.pop(id(own))
+        if own is blank or not self._is_fresh:
+            return blank
+        if has_items:
             own.clear()
         return own
 
+    def filled(self, own: Any, _: Any) -> None:
+        """`pickle` wants a function that sets the state, which `to_fill` has seen to."""
+
     def memory(self, identity: Identity, sent: Any) -> Any:
-        if (own := self._own(identity, sent)) is not sent:
+        if (own := self._own(identity, sent)) is not sent and self._is_fresh:
             # One that refuses to be written cannot have changed.
             with suppress(TypeError, ValueError, IndexError):
                 own[:] = sent

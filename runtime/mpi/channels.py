@@ -56,7 +56,8 @@ class RemoteChannel(Channel[Any]):
         self.until_receipt -= 1
         while not self.queue:
             # With nothing else to run, waiting right here saves a trip through the scheduler.
-            packet = None if self.world.ready else self.transport.next_from(self.peer)
+            transport = self.transport
+            packet = None if self.world.ready or transport.early else transport.next_from(self.peer)
             if packet is None:
                 self.waiting_receiver = self.world.current
                 yield

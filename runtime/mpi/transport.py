@@ -23,6 +23,7 @@ _APART = -2
 """Heads an object that is too large for an inbox. Its parts follow, with the tag `_PARTS`."""
 _HEADS, _PARTS = 0, 1
 _HEAD = Struct("<qq")
+_pack_head, _unpack_head = _HEAD.pack_into, _HEAD.unpack_from
 _INBOX_BYTES = 16_384
 _LONGEST_PART = 1 << 30
 """Before MPI 4, a count has to fit in 31 bits."""
@@ -45,7 +46,7 @@ class Transport:
             for rank, buffer in enumerate(self._buffers)
         ]
         MPI.Prequest.Startall(self._inboxes)
-        self._early = deque[tuple[int, Packet]]()
+        self.early = deque[tuple[int, Packet]]()
         """The packets that came while a send was under way, each with its rank."""
         self._wave: MPI.Request | None = None
         self._counts, self._totals = array("q", [0, 0]), array("q", [0, 0])
@@ -58,7 +59,7 @@ class Transport:
     def send_integer(self, rank: int, number: int, value: int) -> None:
         """`number` is not negative, and `value` fits in 64 bits."""
         self._sent += 1
-        _HEAD.pack_into(self._head, 0, number, value)
+        _pack_head(self._head, 0, number, value)
         outbox = self._outboxes[rank]
         outbox.Start()
         if not outbox.Test():
@@ -95,7 +96,7 @@ class Transport:
         start = time.monotonic()
         while not MPI.Request.Testall(requests):
             if (arrival := self._take_any()) is not None:
-                self._early.append(arrival)
+                self.early.append(arrival)
                 start = time.monotonic()
             elif may_sleep or len(self._spins) == 1:
                 _rest(time.monotonic() - start if may_sleep else 0)
@@ -104,29 +105,26 @@ class Transport:
 
     def poll(self) -> tuple[int, Packet] | None:
         """A packet and its rank, if one has come."""
-        return self._early.popleft() if self._early else self._take_any()
+        return self.early.popleft() if self.early else self._take_any()
 
     def _take_any(self) -> tuple[int, Packet] | None:
         rank, _ = MPI.Request.Testany(self._inboxes)
-        return None if rank < 0 else (rank, self._take(rank))
+        packet = None if rank < 0 else self.next_from(rank)
+        return packet and (rank, packet)
 
     def next_from(self, rank: int) -> Packet | None:
-        """Wait a moment for a packet from one rank. `None` if none came, or others are due."""
-        if not self._early:
-            inbox = self._inboxes[rank]
-            for _ in self._spins:
-                if inbox.Test():
-                    return self._take(rank)
+        """Wait a moment for a packet from one rank. `early` must be dealt with first."""
+        inbox = self._inboxes[rank]
+        for _ in self._spins:
+            # Also true if `Testany` has just found it complete.
+            if inbox.Test():
+                packet = _unpack_head(self._buffers[rank])
+                if packet[0] < 0:
+                    packet = OBJECT, self._take_object(rank, *packet)
+                inbox.Start()
+                self._received += 1
+                return packet
         return None
-
-    def _take(self, rank: int) -> Packet:
-        """The packet in an inbox that MPI has just filled."""
-        packet = _HEAD.unpack_from(self._buffers[rank])
-        if packet[0] < 0:
-            packet = OBJECT, self._take_object(rank, *packet)
-        self._inboxes[rank].Start()
-        self._received += 1
-        return packet
 
     def _take_object(self, rank: int, kind: int, count: int) -> Any:
         if kind == OBJECT:

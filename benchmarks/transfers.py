@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from measure import Command, Report, best, rates
+from measure import Command, Report, best, between, rates
 
 FOLDER = Path(__file__).parent / "bounces"
 SIZE = 1_000_000
@@ -30,9 +30,10 @@ def main() -> bool:
     ):
         ours, theirs = rates(rounds, partial(choreo, name, SIZE), partial(ranks, name, SIZE))
         report.at_least(0.5, f"mpi / mpi4py, {title}", 2 * ours, 2 * theirs, "/s")
-    long, short, idle = best(*(choreo("Linked", size, 1) for size in (200_000, 20_000, 0)))
-    title = "mpi: time, 10 x the length of a linked list"
-    report.at_most(15, title, long.seconds - idle.seconds, short.seconds - idle.seconds, "s")
+    long, short = between(choreo("Linked", 200_000, 1), choreo("Linked", 20_000, 1))
+    report.at_most(
+        11, "mpi: time, 10 x the length of a linked list", long.seconds, short.seconds, "s"
+    )
     long, short = best(
         choreo("NewArray", 100_000, 1_000), choreo("NewArray", 100_000, 100), repeats=1
     )

@@ -54,7 +54,11 @@ def parse_arguments(pairs: Iterable[str]) -> dict[str, Any]:
 
 def format_state(state: State, as_json: bool) -> str:
     """JSON, or a table for each run of endpoints that have the same fields."""
-    return deeply(json.dumps, state) + "\n" if as_json else deeply(_tables, state)
+    return deeply(_json, state) + "\n" if as_json else deeply(_tables, state)
+
+
+def _json(data: Any, ensure_ascii: bool = True) -> str:
+    return json.dumps(data, ensure_ascii=ensure_ascii, check_circular=False)
 
 
 def _tables(state: State) -> str:
@@ -65,7 +69,7 @@ def _tables(state: State) -> str:
             header = ["endpoint", *member]
             if not tables or tables[-1][0] != header:
                 tables.append([header])
-            cells = [json.dumps(value, ensure_ascii=False) for value in member.values()]
+            cells = [_json(value, ensure_ascii=False) for value in member.values()]
             tables[-1].append([f"{name}[{index}]" if is_family else name, *cells])
     return "\n".join(map(_table, tables))
 

@@ -98,7 +98,12 @@ class Post:
             self._outgoing.append(channel)
         news = self.memory.news_for(channel.peer)
         parcel = self.memory.pack(message)
-        self.transport.send_object(channel.peer, (_MESSAGE, news, channel.number, name, parcel))
+        # A message that is one block of memory can land straight in the receiver's copy of it,
+        # unless there are earlier writes to apply.
+        is_block = len(parcel.buffers) == 1 and memoryview(parcel.buffers[0]).obj is message
+        label = self.memory.replicas.identity_of(message) if is_block and not news[1] else None
+        packet = _MESSAGE, news, channel.number, name, parcel
+        self.transport.send_object(channel.peer, packet, label)
         self._keep_log_short()
 
     def send_receipt(self, channel: RemoteChannel) -> None:

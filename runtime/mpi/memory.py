@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Mapping
 from itertools import islice
+from pickle import PickleBuffer
 from typing import Any, NamedTuple
 
 from choreo_runtime.mpi.parcels import Holder, Packer, Parcel, Unpacker
@@ -94,6 +95,15 @@ class Memory:
         if pin:
             self._pin(unpacker.holders)
         return value
+
+    def memory_of(self, identity: Identity) -> memoryview | None:
+        """The memory of this rank's copy of a value such as a NumPy array, to be overwritten."""
+        self._log_own_writes()
+        try:
+            memory = PickleBuffer(self.replicas.find(identity)).raw()
+        except (TypeError, ValueError, BufferError):
+            return None
+        return None if memory.readonly else memory
 
     def _identity(self, holder: Holder) -> Identity:
         identity = self.replicas.identity_of(holder)

@@ -1,8 +1,8 @@
 """
 Moves packets between ranks, in order, and finds out when all ranks are idle.
 
-MPI may hold up any send until its receiver takes it. So no send here blocks: a rank that waits
-for one goes on taking packets, and two ranks that send to each other both get through.
+MPI may hold up any send until its receiver takes it. So a rank that waits for a send goes on
+taking packets, and two ranks that send to each other both get through.
 """
 
 import os
@@ -10,7 +10,7 @@ import pickle
 import time
 from array import array
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from struct import Struct
 from typing import Any, cast
 
@@ -19,6 +19,7 @@ from mpi4py import MPI
 Packet = tuple[int, Any]
 """A number and a small integer, or else `OBJECT` and anything that can be pickled."""
 OBJECT = -1
+_NO_LABEL = -1
 _APART = -2
 """Heads an object that is too large for an inbox. Its parts follow, with the tag `_PARTS`."""
 _HEADS, _PARTS = 0, 1
@@ -31,8 +32,13 @@ _SPINS = 200
 
 
 class Transport:
-    def __init__(self, communicator: MPI.Intracomm) -> None:
+    def __init__(
+        self, communicator: MPI.Intracomm, home_of: Callable[[int], memoryview | None]
+    ) -> None:
+        """`home_of` gives the memory, if any, into which to receive a buffer with some label."""
         self.communicator = communicator
+        self._home_of = home_of
+        self._is_sending = False
         self._sent = self._received = 0
         # MPI's persistent requests make a message cheaper, but have a fixed size.
         self._head = bytearray(_HEAD.size)
@@ -65,15 +71,19 @@ class Transport:
         if not outbox.Test():
             self._finish([outbox])
 
-    def send_object(self, rank: int, value: Any) -> None:
-        """A large `PickleBuffer` in the value is sent from where it is, with no copy."""
+    def send_object(self, rank: int, value: Any, label: int | None = None) -> None:
+        """
+        A large `PickleBuffer` in the value is sent from where it is, with no copy. `label` is for
+        the last buffer.
+        """
         parts: list[memoryview] = []
+        last_is_apart = False
 
         def stays_inside(buffer: pickle.PickleBuffer) -> bool:
-            if buffer.raw().nbytes < _INBOX_BYTES:
-                return True
-            parts.append(buffer.raw())
-            return False
+            nonlocal last_is_apart
+            if last_is_apart := buffer.raw().nbytes >= _INBOX_BYTES:
+                parts.append(buffer.raw())
+            return not last_is_apart
 
         self._sent += 1
         data = pickle.dumps(value, 5, buffer_callback=stays_inside)
@@ -82,24 +92,26 @@ class Transport:
             self._finish([start(_HEAD.pack(OBJECT, 0) + data, rank, _HEADS)])
             return
         parts.insert(0, memoryview(data))
-        sizes = array("q", map(len, parts))
+        label = label if label is not None and last_is_apart else _NO_LABEL
+        sizes = array("q", [*map(len, parts), label])
         opening = [
             start(_HEAD.pack(_APART, len(parts)), rank, _HEADS),
             self.communicator.Issend(sizes, rank, _PARTS),
         ]
         rest = [start(piece, rank, _PARTS) for part in parts for piece in _pieces(part)]
-        # Once the receiver has the sizes it is taking the parts, which sleeping would slow down.
         self._finish(opening)
-        self._finish(rest, may_sleep=False)
+        # Once the receiver has the sizes it does nothing but take the parts, so this may block.
+        MPI.Request.Waitall(rest)
 
-    def _finish(self, requests: list[MPI.Request], may_sleep: bool = True) -> None:
-        start = time.monotonic()
+    def _finish(self, requests: list[MPI.Request]) -> None:
+        start, self._is_sending = time.monotonic(), True
         while not MPI.Request.Testall(requests):
             if (arrival := self._take_any()) is not None:
                 self.early.append(arrival)
                 start = time.monotonic()
-            elif may_sleep or len(self._spins) == 1:
-                _rest(time.monotonic() - start if may_sleep else 0)
+            else:
+                _rest(time.monotonic() - start)
+        self._is_sending = False
 
     # Receiving
 
@@ -130,8 +142,12 @@ class Transport:
         if kind == OBJECT:
             return pickle.loads(memoryview(self._buffers[rank])[_HEAD.size :])
         # These may block, because the sender has started all of its sends.
-        self.communicator.Recv(sizes := array("q", [0] * count), rank, _PARTS)
-        parts = [memoryview(cast(bytearray, MPI.buffer.allocate(size))) for size in sizes]
+        self.communicator.Recv(numbers := array("q", [0] * (count + 1)), rank, _PARTS)
+        *sizes, label = numbers
+        # While this rank sends, that memory may be in use, and the packet has to wait its turn.
+        home = None if label == _NO_LABEL or self._is_sending else self._home_of(label)
+        parts = [_allocate(size) for size in sizes[:-1]]
+        parts.append(home if home is not None and len(home) == sizes[-1] else _allocate(sizes[-1]))
         for part in parts:
             for piece in _pieces(part):
                 self.communicator.Recv(piece, rank, _PARTS)
@@ -166,6 +182,11 @@ class Transport:
             inbox.Wait()
         for request in (*self._inboxes, *self._outboxes):
             request.Free()
+
+
+def _allocate(size: int) -> memoryview:
+    """Unlike a `bytearray`, it is not filled with zeros first."""
+    return memoryview(cast(bytearray, MPI.buffer.allocate(size)))
 
 
 def _pieces(part: memoryview) -> Iterator[memoryview]:

@@ -29,8 +29,8 @@ class MpiWorld(World):
         # A communicator of our own, because `--impl` code may use MPI too.
         self.communicator = communicator.Dup()
         self.rank, self.ranks = communicator.rank, communicator.size
-        self.transport = Transport(self.communicator)
         self.memory = Memory(self.rank, self.ranks, program.classes, self.titles)
+        self.transport = Transport(self.communicator, self.memory.memory_of)
         self.post = Post(self, self.transport, self.memory)
         program.before_call = self.memory.writes.expose
         self._first_rank: dict[Sort[Any], int] = {}

@@ -57,7 +57,8 @@ def equal(left: Any, right: Any) -> bool:
     """For opaque values. Some, such as NumPy arrays, compare element by element."""
     if left is right:
         return True
-    if all(hasattr(type(side), "shape") for side in (left, right)) and left.shape != right.shape:
+    have_shapes = hasattr(left.__class__, "shape") and hasattr(right.__class__, "shape")
+    if have_shapes and left.shape != right.shape:
         return False
     result = left == right
     return bool(result.all() if hasattr(result, "all") else result)

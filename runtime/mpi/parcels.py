@@ -177,7 +177,7 @@ class Unpacker(pickle.Unpickler):
         self._blanks: dict[int, Any] = {}
         """For each opaque value that is being unpacked, by `id`, the new one that was made."""
 
-    def unpack(self, written: Container[Identity]) -> Any:
+    def unpack(self, written: Container[Identity | None]) -> Any:
         """`written` are the objects of which this rank may know more than the parcel does."""
         value = self.load()
         while (holder := self.load()) is not None:

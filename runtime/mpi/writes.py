@@ -150,7 +150,7 @@ def _digest(value: object) -> bytes:
     """Changes if the value does. For one that cannot be pickled, it covers the part that can."""
     digest = hashlib.blake2b()
     with suppress(Exception):
-        _Digester(SimpleNamespace(write=digest.update), 5).dump(value)
+        _Digester(cast(Any, SimpleNamespace(write=digest.update)), 5).dump(value)
     return digest.digest()
 
 

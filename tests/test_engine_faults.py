@@ -313,8 +313,8 @@ RECURSIONS = {
     "a quantifier": """pure int depth(int n) =
       n == 0 || (\\forall int k = 0 .. 1; depth(n - 1) == n - 1) ? n : -1;""",
     "a constructor": """class Link { int below;
-      constructor(int n) { if (n > 0) { below = new Link(n - 1).below + 1; } } }
-      int depth(int n) { return new Link(n).below; }""",
+      constructor(int n) { if (n > 0) { Link l = new Link(n - 1); below = l.below + 1; } } }
+      int depth(int n) { Link l = new Link(n); return l.below; }""",
 }
 SLOW = pytest.mark.slow
 

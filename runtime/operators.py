@@ -1,7 +1,8 @@
 """The operators for which Python's meaning is not PVL's."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -52,11 +53,38 @@ def update(sequence: Sequence[T], index: int, value: T) -> tuple[T, ...]:
     return (*sequence[:index], value, *sequence[index + 1 :])
 
 
+def equal(left: Any, right: Any) -> bool:
+    """For opaque values. Some, such as NumPy arrays, compare element by element."""
+    if left is right:
+        return True
+    have_shapes = hasattr(left.__class__, "shape") and hasattr(right.__class__, "shape")
+    if have_shapes and left.shape != right.shape:
+        return False
+    result = left == right
+    return bool(result.all() if hasattr(result, "all") else result)
+
+
 def returned(value: T, method: str) -> T:
     """The result of a method whose body may end without `return`, with `NotImplemented`."""
     if value is NotImplemented:
         raise Fault("no-value", f"`{method}` ended without returning a value")
     return value
+
+
+def require(holds: bool, claim: str) -> None:
+    """Check one part of a choreography's precondition."""
+    if not holds:
+        raise Fault("precondition", f"the precondition does not hold: {claim}")
+
+
+@contextmanager
+def if_supplied() -> Generator[None]:
+    """Skips a check that needs an abstract function which `--impl` does not have."""
+    try:
+        yield
+    except Fault as fault:
+        if fault.code != "missing-impl":
+            raise
 
 
 _CHAINED = {"+": operator.add, "-": operator.sub, "*": operator.mul}

@@ -64,8 +64,7 @@ def post(
 
 def endpoint_of(b: Builder, side: sorts.TargetOp, names: Substitution | None = None) -> SSAValue:
     """The object `e` or `F[index]`."""
-    sort = b.copy(side.sort, names)
-    return sort if side.index is None else b.index(sort, b.copy(side.index, names))
+    return b.member(b.copy(side.sort, names), [partial(b.copy, i, names) for i in side.indices])
 
 
 def channel_invariant(

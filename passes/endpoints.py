@@ -1,21 +1,23 @@
 """What both projections know of endpoints: they exist, and they are all different objects."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import ORIGIN, Builder, Substitution, Thunk
+from choreo_dialect.ir.families import for_all_below
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts
 
 
 class Identities:
     """
-    Two abstract functions tell endpoints apart: `role` numbers the sorts of one class, and
-    `position` gives a member's index. That takes one fact for each sort, not for each pair.
+    Abstract functions tell endpoints apart: `role` numbers the sorts of one class, and `position`
+    gives a member's index. That takes one fact for each sort, not for each pair.
     """
 
     def __init__(self, symbols: Symbols, declarations: Sequence[sorts.SortOp]) -> None:
@@ -34,39 +36,48 @@ class Identities:
         return b.apply(self.functions[key], member)
 
     def identity(
-        self, b: Builder, sort: sorts.SortOp, member: Thunk, index: Thunk | None
+        self, b: Builder, sort: sorts.SortOp, member: Thunk, indices: Sequence[Thunk]
     ) -> SSAValue:
+        def has(function: str, value: Thunk) -> SSAValue:
+            return b.eq(self._function(b, function, member()), value())
+
         facts: list[Thunk] = [lambda: b.non_null(member())]
         if self._sorts_of_class[sorts.member_type(sort.value)] > 1:
-            role = self._roles[sort]
-            facts.append(lambda: b.eq(self._function(b, "role", member()), b.integer(role)))
-        if index is not None:
-            facts.append(lambda: b.eq(self._function(b, "position", member()), index()))
+            facts.append(partial(has, "role", partial(b.integer, self._roles[sort])))
+        for n, index in enumerate(indices):
+            facts.append(partial(has, f"position{n + 1}" if n else "position", index))
         return b.all(facts)
 
     def facts(self, b: Builder, sort: sorts.SortOp, names: Substitution) -> SSAValue:
-        def value() -> SSAValue:
-            return b.copy(sort.value, names)
+        """The sort has its size, and each member is its own."""
+        table = partial(b.copy, sort.value, names)
+        sizes = [partial(clamped, b, size, names) for size in sort.sizes]
 
-        if not isinstance(sort, sorts.FamilyBase):
-            return self.identity(b, sort, value, None)
+        def member(indices: Sequence[Thunk]) -> SSAValue:
+            return self.identity(b, sort, lambda: b.member(table(), indices), indices)
 
-        def size() -> SSAValue:
-            given = b.copy(sort.size, names)
-            if (constant := pvl.constant_of(given)) is not None and constant >= 0:
-                return given
-            if isinstance(given.owner, pvl.SizeOp):
-                return given
-            negative = b.lt(given, b.integer(0))
-            return b.select(negative, lambda: b.integer(0), lambda: b.copy(sort.size, names))
+        return table_of(b, table, sizes, member)
 
-        def member(i: SSAValue) -> SSAValue:
-            return self.identity(b, sort, lambda: b.index(value(), i), lambda: i)
 
-        return b.and_(
-            b.eq(b.size(value()), size()),
-            lambda: b.forall("i", lambda: b.integer(0), lambda: b.size(value()), member),
-        )
+def table_of(
+    b: Builder, table: Thunk, sizes: Sequence[Thunk], entry: Callable[[Sequence[Thunk]], SSAValue]
+) -> SSAValue:
+    """Nested sequences have these sizes, and `entry` holds of each position in them."""
+    ends = [lambda: b.size(table()), *sizes[1:]]
+
+    def has_size(indices: Sequence[Thunk]) -> SSAValue:
+        return b.eq(b.size(b.member(table(), indices)), sizes[len(indices)]())
+
+    shape = [partial(for_all_below, b, ends[:depth], has_size) for depth in range(len(sizes))]
+    return b.all([*shape, partial(for_all_below, b, ends[: len(sizes)], entry)])
+
+
+def clamped(b: Builder, size: SSAValue, names: Substitution) -> SSAValue:
+    """A negative size gives an empty family."""
+    given, constant = b.copy(size, names), pvl.constant_of(size)
+    if (constant is not None and constant >= 0) or isinstance(given.owner, pvl.SizeOp):
+        return given
+    return b.select(b.lt(given, b.integer(0)), partial(b.integer, 0), partial(b.copy, size, names))
 
 
 def constant_facts(symbols: Symbols, protocol: pvl.CallableOp) -> list[SSAValue]:

@@ -11,13 +11,16 @@ from xdsl.rewriter import InsertPoint, Rewriter
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, Substitution, Thunk
+from choreo_dialect.ir.families import of_each
+from choreo_dialect.ir.routines import methods_reached
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_dialect.support.limits import MAX_EXPANSION
 from choreo_passes.base import ChoreoPass
 from choreo_passes.index_maps import takes_part
 from choreo_passes.inline_methods import flatten
-from choreo_passes.participants import Members, find_participants
+from choreo_passes.members import Members
+from choreo_passes.participants import participants_in
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,18 @@ def _locations(formulas: Iterable[Operation]) -> set[Attribute]:
     """The fields, and the types of the cells, that permissions are stated for."""
     places = [op.place for root in formulas for op in walk(root) if isinstance(op, pvl.PermOp)]
     return {p.owner.field if isinstance(p.owner, pvl.FieldOfOp) else p.type for p in places}
+
+
+def _concerned(op: Operation) -> set[SSAValue]:
+    """The sorts that are named in `op`, or in a method that it calls."""
+    everything = (inner for routine in (op, *methods_reached(op)) for inner in walk(routine))
+    return {
+        value
+        for inner in everything
+        if not isinstance(inner, pvl.SizeOp)
+        for value in inner.operands
+        if sorts.is_sort(value)
+    }
 
 
 class _Generator:
@@ -153,25 +168,31 @@ class _Generator:
         return borrowed
 
     def choreography(self, op: chor.ChoreographyOp) -> None:
-        b, everyone = self.b, [sort.value for sort in op.sorts]
-
-        def whole() -> SSAValue:
-            return b.all([partial(self.owned, sort, [Members(sort)]) for sort in everyone])
-
         # Who takes part in a method's loop depends on the call.
         flatten(op, self.symbols)
         self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(op.parameters))
-        self.prepend(op.run, op.run.block, pvl.ContextOp, whole)
-        for loop, taking_part in find_participants(op.run.body, everyone).items():
-            if isinstance(loop, chor.WhileOp):
-                groups = [(sort, list(found.values())) for sort, found in taking_part.items()]
-                self.prepend(
-                    loop,
-                    loop.contract.block,
-                    pvl.LoopInvariantOp,
-                    lambda: b.all([partial(self.owned, *group) for group in groups]),
-                )
-        for link in list(walk(op.run)):
+        for routine in op.routines:
+            self.routine(routine, [sort.value for sort in op.sorts])
+
+    def routine(self, op: chor.RunOp | chor.MethodOp, everyone: list[SSAValue]) -> None:
+        """A `for` loop and a method get only the sorts that they concern. The rest stays known."""
+
+        def hold(holder: Operation, block: Block, groups: dict[SSAValue, list[Members]]) -> None:
+            kind = pvl.ContextOp if holder is op else pvl.LoopInvariantOp
+            owned = [partial(self.owned, *group) for group in groups.items()]
+            self.prepend(holder, block, kind, partial(self.b.all, owned))
+
+        concerned = everyone if isinstance(op, chor.RunOp) else _concerned(op)
+        whole = {sort: [Members(sort)] for sort in everyone if sort in concerned}
+        for loop, taking_part in participants_in(op).items():
+            groups = {sort: list(found.values()) for sort, found in taking_part.items()}
+            if isinstance(loop, chor.ForOp):
+                concerned = _concerned(loop)
+                groups = {sort: found for sort, found in groups.items() if sort in concerned}
+            if isinstance(loop, pvl.LoopOp):
+                hold(loop, loop.contract.block, groups)
+        hold(op, op.block, whole)
+        for link in list(walk(op)):
             if isinstance(link, chor.CommunicateOp):
                 self.channel(link)
 
@@ -183,18 +204,17 @@ class _Generator:
         if isinstance(sort.type, pvl.RefType):
             return b.value(chor.ExprOp, pvl.RESOURCE, [sort], [b.region(lambda: self.of([sort]))])
 
-        def member(i: SSAValue) -> SSAValue:
+        def member(*indices: SSAValue) -> SSAValue:
             def formula() -> SSAValue:
-                return b.all(self.permissions(lambda: b.index(sort, i), type, ()))
+                return b.all(self.permissions(partial(b.member, sort, indices), type, ()))
 
             if groups[0].is_everyone:
                 return formula()
-            return b.implies(b.any([partial(takes_part, b, m, lambda: i) for m in groups]), formula)
+            own = [partial(b.copy, index) for index in indices]
+            return b.implies(b.any([partial(takes_part, b, m, own) for m in groups]), formula)
 
-        family = sort.owner
-        assert isinstance(family, sorts.FamilyBase)
-        operands = [sort, b.integer(0), b.copy(family.size)]
-        return b.value(chor.ExprOp, pvl.RESOURCE, operands, [b.region(member, ("i", pvl.INT))])
+        assert (family := sorts.sort_of(sort)) is not None
+        return of_each(b, sort, member, [partial(b.copy, size) for size in family.sizes])
 
     def channel(self, link: chor.CommunicateOp) -> None:
         b, old = self.b, link.invariant

@@ -1,26 +1,30 @@
-"""Flattens a choreography into its `run`, which is all that the projections look at."""
+"""Flattens a choreography into its `run` and its recursive methods, which the projections take."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl
-from choreo_dialect.diagnostics import error
+from choreo_dialect.diagnostics import error, inside_call
 from choreo_dialect.ir.builder import Builder, Copier
+from choreo_dialect.ir.routines import calls_in, is_recursive, method_of, methods_reached, title_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of, tree, walk
 from choreo_dialect.support.limits import MAX_EXPANSION, MAX_NESTING
 from choreo_passes.base import ChoreoPass
 from choreo_passes.contracts import Relabel
+from choreo_passes.roles import CastRoles
 from choreo_passes.rules import Rule, apply_rules
 from choreo_passes.substitution import defined
 
 
 @dataclass(frozen=True)
 class InlineMethodsPass(ChoreoPass):
-    """Replaces each call of a choreography's method by its body, between its contract."""
+    """Replaces each call of a choreography's method by its body, unless it is recursive."""
 
     name = "chor-inline-methods"
 
@@ -34,20 +38,33 @@ def choreographies(module: ModuleOp) -> list[chor.ChoreographyOp]:
 
 
 def flatten(choreography: chor.ChoreographyOp, symbols: Symbols) -> None:
-    """Afterwards there are no methods, and no `context_everywhere`."""
-    run, methods = choreography.run, choreography.methods
+    """Afterwards only recursive methods are left, and no role and no `context_everywhere`."""
+    run = choreography.run
+    for method in choreography.methods:
+        _spread_context(method)
+    if choreography.methods:
+        _cast_roles(run, symbols)
+        recursive = [method for method in methods_reached(run) if is_recursive(method)]
+        for routine in (*recursive, run):
+            _check_size(routine, symbols, recursive)
+            apply_rules(routine, [InlineMethod(symbols, recursive)])
+        for method in choreography.methods:
+            if method not in recursive:
+                Builder().discard(method)
+    _spread_context(run)
     for clause in reversed(choreography.clauses):
         if isinstance(clause, pvl.ContextEverywhereOp) and not symbols.reads_heap(clause.formula):
-            _insert_copy(clause, pvl.RequiresOp, InsertPoint.at_start(run.block))
-    if methods:
-        _check_size(run, symbols)
-    for routine in methods:
-        _spread_context(routine)
-    if methods:
-        apply_rules(run, [InlineMethod(symbols)])
-    _spread_context(run)
-    for method in methods:
-        Builder().discard(method)
+            for routine in choreography.routines:
+                _insert_copy(clause, pvl.RequiresOp, InsertPoint.at_start(routine.block))
+
+
+def _cast_roles(run: chor.RunOp, symbols: Symbols) -> None:
+    rule, pending, seen = CastRoles(symbols), list[Operation]([run]), set[Operation]()
+    while pending:
+        if (routine := pending.pop()) not in seen:
+            seen.add(routine)
+            apply_rules(routine, [rule])
+            pending += map(method_of, calls_in(routine))
 
 
 def _insert_copy(clause: pvl.ClauseOp, kind: type[pvl.ClauseOp], where: InsertPoint) -> None:
@@ -58,7 +75,7 @@ def _insert_copy(clause: pvl.ClauseOp, kind: type[pvl.ClauseOp], where: InsertPo
 
 def _spread_context(routine: pvl.ContractedOp) -> None:
     clauses = [c for c in routine.clauses if isinstance(c, pvl.ContextEverywhereOp)]
-    loops = [op for op in walk(routine) if isinstance(op, chor.WhileOp)] if clauses else []
+    loops = [op for op in walk(routine) if isinstance(op, pvl.LoopOp)] if clauses else []
     for clause in reversed(clauses):
         for loop in loops:
             _insert_copy(clause, pvl.LoopInvariantOp, InsertPoint.at_start(loop.contract.block))
@@ -66,7 +83,7 @@ def _spread_context(routine: pvl.ContractedOp) -> None:
         Builder().discard(clause)
 
 
-def _check_size(run: chor.RunOp, symbols: Symbols) -> None:
+def _check_size(run: Operation, symbols: Symbols, recursive: Collection[Operation]) -> None:
     """Calls can multiply a body, and so can arguments that are passed on."""
     budget = MAX_EXPANSION + sum(1 for _ in walk(run))
     pending: list[tuple[Operation, dict[SSAValue, int], int]] = [(run, {}, 0)]
@@ -78,7 +95,7 @@ def _check_size(run: chor.RunOp, symbols: Symbols) -> None:
 
         for op in walk(routine):
             budget -= size(op)
-            if isinstance(op, chor.CallOp):
+            if isinstance(op, chor.CallOp) and symbols.callee(op) not in recursive:
                 arguments = {
                     formal: sizes.get(value, 1) + sum(map(size, tree(value)))
                     for formal, value in symbols.bindings(op).items()
@@ -89,10 +106,15 @@ def _check_size(run: chor.RunOp, symbols: Symbols) -> None:
             raise error("limit", run, message, help="use a loop for what is repeated")
 
 
+@dataclass
 class InlineMethod(Rule[chor.CallOp]):
     """`m(args);` becomes `assert pre; body; assert post;`, with `\\old` meaning the call."""
 
     KIND = chor.CallOp
+    recursive: Collection[Operation] = ()
+
+    def applies(self, op: chor.CallOp) -> bool:
+        return self.symbols.callee(op) not in self.recursive
 
     def rewrite(self, op: chor.CallOp, b: Builder) -> None:
         method = self.symbols.callee(op)
@@ -105,14 +127,22 @@ class InlineMethod(Rule[chor.CallOp]):
                 assert_defined(b, argument)
         formulas = [inner.formula for inner in walk(method) if isinstance(inner, pvl.FormulaOp)]
         needs_label = any(self.symbols.has_old(formula) for formula in formulas)
-        label = b.label(f"before_{method.source_name}") if needs_label else None
+        label = b.label(f"before_{title_of(method)}") if needs_label else None
         copier = Relabel(b, self.symbols, self.symbols.bindings(op), label)
-        for clause in method.preconditions:
-            b.formula(pvl.AssertOp, lambda: copier.value(clause.formula), blame="precondition")
+
+        def assert_all(clauses: Sequence[pvl.ClauseOp], blame: str) -> None:
+            """As one formula, so that their permissions add up."""
+            formulas = [partial(copier.value, clause.formula) for clause in clauses]
+            b.formula(pvl.AssertOp, partial(b.all, formulas), blame=blame)
+
+        assert_all(method.preconditions, "precondition")
+        start = len(b.ops)
         copier.statements(method.body)
-        for clause in method.postconditions:
-            with b.at(clause.location):
-                b.formula(pvl.AssertOp, lambda: copier.value(clause.formula), blame="postcondition")
+        with b.at(next(iter(method.postconditions), method).location):
+            assert_all(method.postconditions, "postcondition")
+        located = cache(partial(inside_call, method=title_of(method), call=op.location))
+        for inner in [inner for top in b.ops[start:] for inner in walk(top)]:
+            inner.location = located(inner.location)
 
 
 def assert_defined(b: Builder, value: SSAValue) -> None:

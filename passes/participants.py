@@ -1,91 +1,15 @@
-"""Who takes part in an `if` or `while`: everyone who occurs in its guard or its body."""
+"""Who takes part in an `if`, a loop or a call: everyone who occurs in it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 from xdsl.ir import Block, Operation, SSAValue
 
-from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Thunk
+from choreo_dialect import chor, ep
 from choreo_dialect.ir.formulas import acts, blocks_of, parts
-from choreo_dialect.ir.trees import fingerprint, same
-
-
-def is_whole_family(sort: SSAValue, bounds: Iterable[SSAValue]) -> bool:
-    """Whether a range is, as it is written, `0 .. size`."""
-    (lo, hi), family = bounds, sort.owner
-    if not isinstance(family, sorts.FamilyBase) or pvl.constant_of(lo) != 0:
-        return False
-    size = hi.owner
-    return same(hi, family.size) or (isinstance(size, pvl.SizeOp) and size.value is sort)
-
-
-def exists(b: Builder, sort: SSAValue, indices: Sequence[SSAValue]) -> SSAValue:
-    """Every member that an index or a range names is in the family."""
-    if len(indices) == 1:
-        return b.in_bounds(indices[0], sort)
-    if not indices or is_whole_family(sort, indices):
-        return b.boolean(True)
-    lo, hi = indices
-
-    def inside() -> SSAValue:
-        def ends() -> SSAValue:
-            return b.le(b.copy(hi), b.size(sort))
-
-        if (start := pvl.constant_of(lo)) is not None and start >= 0:
-            return ends()
-        return b.and_(b.le(b.integer(0), b.copy(lo)), ends)
-
-    return b.implies(b.lt(b.copy(lo), b.copy(hi)), inside)
-
-
-@dataclass(frozen=True)
-class Members:
-    """
-    Endpoints of one sort. With nothing else it is all of them. Otherwise it is the one at
-    `index`, those within `bounds`, or the receivers of `link`.
-    """
-
-    sort: SSAValue
-    index: SSAValue | None = None
-    bounds: tuple[SSAValue, ...] = ()
-    link: sorts.LinkOp | None = None
-
-    @staticmethod
-    def of(target: sorts.TargetOp) -> Members:
-        link, bounds = target.parent_op(), tuple(target.indices) if target.is_range else ()
-        if isinstance(target, sorts.SideOp):
-            assert isinstance(link, sorts.LinkOp)
-            if link.varies(target):
-                bounds = tuple(link.bounds)
-                if target.index is not link.binder:
-                    return Members(target.sort, target.index, bounds, link)
-        if not bounds:
-            return Members(target.sort, target.index)
-        return Members(target.sort, None, () if is_whole_family(target.sort, bounds) else bounds)
-
-    @property
-    def is_everyone(self) -> bool:
-        return self.index is None and not self.bounds
-
-    @property
-    def is_singular(self) -> bool:
-        return isinstance(self.sort.type, pvl.RefType)
-
-    def key(self) -> object:
-        aliases: dict[SSAValue, object] = {self.link.binder: "j"} if self.link else {}
-        index = self.index and fingerprint(self.index, aliases)
-        return index, *map(fingerprint, self.bounds)
-
-    def contains(self, b: Builder, index: Thunk) -> SSAValue:
-        """The condition on a member's index. The receivers of a link need `IndexMap`."""
-        assert self.link is None
-        if self.bounds:
-            return b.between(self.bounds[0], index, self.bounds[1])
-        return b.boolean(True) if self.index is None else b.eq(index(), b.copy(self.index))
-
+from choreo_dialect.ir.routines import acting_sorts, declaration_of
+from choreo_passes.members import Members
 
 Participants = dict[SSAValue, dict[object, Members]]
 """For each sort that takes part, its distinct groups of members."""
@@ -113,31 +37,48 @@ def groups_of(participants: Participants) -> list[Members]:
 def may_disagree(op: chor.BranchOp, participants: Participants) -> bool:
     """Whether several endpoints evaluate the guard, and not all of it is the same for each."""
     first, *others = groups_of(participants) or [None]
-    is_one = (
-        first is not None and not first.bounds and (first.index is not None or first.is_singular)
-    )
-    return (bool(others) or not is_one) and not all(p.is_shared for p in parts(op.condition))
+    is_one = first is not None and first.is_one and not others
+    return not is_one and not all(part.is_shared for part in parts(op.condition))
+
+
+def acting(op: Operation) -> list[Members]:
+    """Who acts in a statement itself. A recursive method takes whole families."""
+    if isinstance(op, chor.CallOp):
+        return [Members(sort) for sort in acting_sorts(op)]
+    if isinstance(op, ep.CallOp) and (routine := ep.routine_of(op)):
+        return [Members(routine.sort)]
+    return [Members.of(target) for target in acts(op)]
+
+
+def _is_known_before(members: Members, branch: Operation) -> bool:
+    """Whether the members can be worked out before a branch, from what is declared outside it."""
+    declarations = map(declaration_of, members.outer_binders())
+    return not any(isinstance(op, chor.StepOp) and branch.is_ancestor(op) for op in declarations)
 
 
 def find_participants(body: Block, everyone: Iterable[SSAValue]) -> dict[Operation, Participants]:
-    """The participants of each `if` and `while` in `body`."""
+    """The participants of each `if`, `while` and `for` in `body`."""
     table: dict[Operation, Participants] = {}
 
-    def occurring(block: Block, found: Participants | None) -> None:
+    def occurring(block: Block, branch: Operation | None) -> None:
+        def occurs(members: Members, key: object = None) -> None:
+            if branch is not None:
+                is_known = _is_known_before(members, branch)
+                _add(table[branch], members if is_known else Members(members.sort), key)
+
         for op in block.ops:
             if isinstance(op, chor.BranchOp):
                 own = table[op] = Participants()
-                for target in acts(op):
-                    _add(own, Members.of(target))
+                for members in acting(op):
+                    _add(own, members)
                 for inner in blocks_of(op):
-                    occurring(inner, own)
-                if found is not None:
-                    for groups in own.values():
-                        for key, members in groups.items():
-                            _add(found, members, key)
-            elif found is not None:
-                for target in acts(op):
-                    _add(found, Members.of(target))
+                    occurring(inner, op)
+                for groups in own.values():
+                    for key, members in groups.items():
+                        occurs(members, key)
+            elif branch is not None:
+                for members in acting(op):
+                    occurs(members)
 
     def widen(block: Block, present: Participants) -> None:
         for op in block.ops:
@@ -150,3 +91,15 @@ def find_participants(body: Block, everyone: Iterable[SSAValue]) -> dict[Operati
     occurring(body, None)
     widen(body, {sort: {_EVERYONE: Members(sort)} for sort in everyone})
     return table
+
+
+def participants_in(routine: chor.RunOp | chor.MethodOp) -> dict[Operation, Participants]:
+    return find_participants(routine.body, present_in(routine))
+
+
+def present_in(routine: chor.RunOp | chor.MethodOp) -> list[SSAValue]:
+    """All sorts start `run`. A recursive method is called by those that act in it."""
+    assert isinstance(choreography := routine.parent_op(), chor.ChoreographyOp)
+    if isinstance(routine, chor.RunOp):
+        return [sort.value for sort in choreography.sorts]
+    return acting_sorts(routine)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from types import coroutine
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from choreo_runtime.endpoints import Address, Family, Index, Sort, title
+from choreo_runtime.endpoints import Address, Index, Sort, title
 from choreo_runtime.errors import Fault, Where, is_null_access, two_senders
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class IndexMap(NamedTuple):
 class Link(dict[Any, Channel[T]]):
     """
     The channels of one `communicate`. Each is made when it is first asked for. Its key has the
-    index of each end that is in a family: `link[sender, receiver]`, `link[index]` or `link[()]`.
+    indices of the ends that are in a family: `link[sender, receiver]`, `link[index]` or `link[()]`.
     """
 
     def __init__(
@@ -90,23 +90,18 @@ class Link(dict[Any, Channel[T]]):
         self.one_to_one = one_to_one
         self.index_map = index_map
         self._sender_to: dict[Index, Index] = {}
+        self._tables: dict[object, dict[Any, list[Any]]] = {}
 
     def key(self, sender: Index, receiver: Index) -> Any:
-        if isinstance(self.sender, Family):
-            return (sender, receiver) if isinstance(self.receiver, Family) else sender
-        return receiver if isinstance(self.receiver, Family) else ()
-
-    def _indices(self, key: Any) -> tuple[Index, Index]:
-        if isinstance(self.sender, Family):
-            return key if isinstance(self.receiver, Family) else (key, 0)
-        return 0, key if isinstance(self.receiver, Family) else 0
+        indices = (*self.sender.indices(sender), *self.receiver.indices(receiver))
+        return indices[0] if len(indices) == 1 else indices
 
     def __missing__(self, key: Any) -> Channel[T]:
-        sender, receiver = self._indices(key)
-        route = Route(self, (self.sender, sender), (self.receiver, receiver))
+        indices, count = _spread(key), len(self.sender.sizes)
         try:
-            self.sender.check(sender)
-            self.receiver.check(receiver)
+            sender = self.sender.number(indices[:count])
+            receiver = self.receiver.number(indices[count:])
+            route = Route(self, (self.sender, sender), (self.receiver, receiver))
             first = self._sender_to.setdefault(receiver, sender) if self.one_to_one else sender
             if first != sender:
                 target = f"receiver, `{title(route.receiver)}`"
@@ -118,22 +113,39 @@ class Link(dict[Any, Channel[T]]):
         return channel
 
     def store(
-        self, messages: Mapping[Index, T], place_of: Callable[[Index], tuple[Any, int | str]]
+        self,
+        messages: Mapping[Any, T],
+        place_of: Callable[..., tuple[Any, int | str]],
+        sender_of: Callable[..., Sequence[int]] = lambda *indices: indices,
     ) -> None:
         """
-        End a gather: write each sender's message to its place, which is an array and an index,
+        End a gather: write each point's message to its place, which is an array and an index,
         or an object and an attribute. All places are worked out before any is written.
         """
-        places = {sender: place_of(sender) for sender in messages}
-        writers: dict[tuple[int, int | str], Index] = {}
-        for sender, (holder, slot) in places.items():
-            if (first := writers.setdefault((id(holder), slot), sender)) != sender:
-                raise two_senders(self.sender.title(first), self.sender.title(sender), "location")
-        for sender, (holder, slot) in places.items():
+        places = {point: place_of(*_spread(point)) for point in messages}
+        writers: dict[tuple[int, int | str], Any] = {}
+        for point, (holder, slot) in places.items():
+            if (first := writers.setdefault((id(holder), slot), point)) != point:
+                one, other = (self.sender.number(sender_of(*_spread(p))) for p in (first, point))
+                raise two_senders(self.sender.title(one), self.sender.title(other), "location")
+        for point, (holder, slot) in places.items():
             if isinstance(slot, str):
-                setattr(holder, slot, messages[sender])
+                setattr(holder, slot, messages[point])
             else:
-                holder[slot] = messages[sender]
+                holder[slot] = messages[point]
+
+    def points_of(
+        self, own: Any, pairs: Callable[[], Iterable[tuple[Any, Any]]], *inputs: int
+    ) -> Sequence[Any]:
+        """
+        The points that name the member `own`. `pairs` gives each point after the member that it
+        names, and depends on the `inputs` alone. So one member's search serves all the others.
+        """
+        if (key := (pairs.__code__, inputs)) not in self._tables:
+            self._tables[key] = table = dict[Any, list[Any]]()
+            for member, point in pairs():
+                table.setdefault(member, []).append(point)
+        return self._tables[key].get(own, ())
 
     def sender_of(self, receiver: Index) -> Index:
         """The member that sends to this one, or -1."""
@@ -153,6 +165,10 @@ class Link(dict[Any, Channel[T]]):
             if (receiver := _or_none(self.index_map.receiver_of, sender)) is not None:
                 inverse.setdefault(receiver, sender)
         return inverse
+
+
+def _spread(key: int | tuple[int, ...]) -> tuple[int, ...]:
+    return key if isinstance(key, tuple) else (key,)
 
 
 def _or_none(compute: Callable[..., T], *arguments: Any) -> T | None:

@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, NoReturn, cast
@@ -64,14 +64,21 @@ def _json(data: Any, ensure_ascii: bool = True) -> str:
 def _tables(state: State) -> str:
     tables: list[list[list[str]]] = []
     for name, data in state.items():
-        is_family = isinstance(data, list)
-        for index, member in enumerate(cast(list[dict[str, Any]], data if is_family else [data])):
+        for title, member in _members(name, data):
             header = ["endpoint", *member]
             if not tables or tables[-1][0] != header:
                 tables.append([header])
             cells = [_json(value, ensure_ascii=False) for value in member.values()]
-            tables[-1].append([f"{name}[{index}]" if is_family else name, *cells])
+            tables[-1].append([title, *cells])
     return "\n".join(map(_table, tables))
+
+
+def _members(title: str, data: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    if not isinstance(data, list):
+        yield title, data
+        return
+    for index, part in enumerate(cast(list[Any], data)):
+        yield from _members(f"{title}[{index}]", part)
 
 
 def _table(rows: list[list[str]]) -> str:

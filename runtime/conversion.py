@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from enum import Enum
 from fractions import Fraction
+from numbers import Real
 from operator import is_
 from typing import Any, NamedTuple, cast
 
-from choreo_runtime.values import Array, Object, Type, reachable
+from choreo_runtime.data import Map, Some, get, some, to_float
+from choreo_runtime.values import Array, Object, Type, parts_of, reachable
 
 _WRONG = object()
 """What a converter gives for a value of another type."""
@@ -17,22 +20,19 @@ class Mismatch(Exception):
     """A Python or JSON value is not of the PVL type."""
 
 
-def _parts(type: Type) -> tuple[str, Sequence[Type]]:
-    return (type, ()) if isinstance(type, str) else (str(type[0]), type[1:])
-
-
 def spell(type: Type) -> str:
-    name, arguments = _parts(type)
+    name, arguments = parts_of(type)
     return _KINDS[name].spelling.format(*map(spell, arguments)) if arguments else name
 
 
 class Types:
     def __init__(self, classes: Mapping[str, type[Object]]) -> None:
         self.classes = classes
+        self.enums: dict[str, Sequence[str]] = {}
 
     def conform(self, value: Any, type: Type) -> Any:
         """A value that already has the right form is returned itself, and not copied."""
-        name, arguments = _parts(type)
+        name, arguments = parts_of(type)
         result = _KINDS[name].convert(self, value, *arguments)
         if result is _WRONG:
             raise Mismatch(f"expected {spell(type)}, found {repr(value)[:60]}")
@@ -40,7 +40,7 @@ class Types:
 
     def conform_all(self, values: Collection[Any], element: Type) -> Collection[Any]:
         """The same for each element. If none has to change, the result is `values` itself."""
-        if set(map(type, values)) <= {_KINDS[_parts(element)[0]].plain}:
+        if set(map(type, values)) <= {_KINDS[parts_of(element)[0]].plain}:
             return values
         items = [self.conform(value, element) for value in values]
         return values if all(map(is_, items, values)) else items
@@ -90,6 +90,73 @@ def _zfrac(types: Types, value: Any) -> Any:
 
 def _frac(types: Types, value: Any) -> Any:
     return _zfrac(types, value) or _WRONG
+
+
+def _float(types: Types, value: Any) -> Any:
+    if isinstance(value, str):
+        return float(value) if value in ("NaN", "Infinity", "-Infinity") else _WRONG
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return _WRONG
+    return to_float(cast(int, value))
+
+
+def _string(_: Types, value: Any) -> Any:
+    """Half a surrogate pair is no text."""
+    is_text = isinstance(value, str) and value.encode(errors="replace").decode() == value
+    return str.__str__(value) if is_text else _WRONG
+
+
+def _case(types: Types, value: Any, name: str) -> Any:
+    case, cases = value.name if isinstance(value, Enum) else value, types.enums[name]
+    if case is None:
+        return None
+    if not isinstance(case, str) or case not in cases:
+        raise Mismatch(f"expected {name} ({', '.join(cases)}), found {repr(value)[:60]}")
+    return str.__str__(case)
+
+
+def _is_some_null(value: Any, element: Type) -> bool:
+    """Whether JSON data is `{"Some": null}`, or that within further `Some`s."""
+    if not isinstance(value, dict) or set(cast(dict[str, Any], value)) != {"Some"}:
+        return False
+    kind, arguments = parts_of(element)
+    if value["Some"] is None:
+        return kind in ("option", "class", "array", "enum", "opaque")
+    return kind == "option" and _is_some_null(value["Some"], arguments[0])
+
+
+def _option(types: Types, value: Any, element: Type) -> Any:
+    if value is None:
+        return None
+    content = types.conform(value["Some"] if _is_some_null(value, element) else get(value), element)
+    return value if isinstance(value, Some) and content is value.value else some(content)
+
+
+def _tuple(types: Types, value: Any, first: Type, second: Type) -> Any:
+    if not (_is_collection(value) and isinstance(value, Sequence)):
+        return _WRONG
+    if len(parts := cast(Sequence[Any], value)) != 2:
+        return _WRONG
+    pair = types.conform(parts[0], first), types.conform(parts[1], second)
+    return parts if type(parts) is tuple and all(map(is_, pair, parts)) else pair
+
+
+def _key(name: Any, type: Type) -> Any:
+    """JSON writes an integer key as a string."""
+    is_number = type == "int" and isinstance(name, str) and name.removeprefix("-").isdecimal()
+    return int(name) if is_number else name
+
+
+def _map(types: Types, value: Any, key: Type, content: Type) -> Any:
+    if isinstance(value, Mapping):
+        pairs = [(_key(k, key), v) for k, v in cast(Mapping[Any, Any], value).items()]
+    elif _is_collection(value):
+        pairs = list(value)
+    else:
+        return _WRONG
+    checked = types.conform_all(pairs, ("tuple", key, content))
+    given = cast(object, value)
+    return given if isinstance(given, Map) and checked is pairs else Map(checked)
 
 
 def _is_collection(value: object) -> bool:
@@ -143,6 +210,12 @@ _KINDS = {
     "rational": _Kind(_rational, plain=Fraction),
     "zfrac": _Kind(_zfrac),
     "frac": _Kind(_frac),
+    "float64": _Kind(_float, plain=float),
+    "string": _Kind(_string),
+    "enum": _Kind(_case, "{}"),
+    "option": _Kind(_option, "option<{}>"),
+    "tuple": _Kind(_tuple, "tuple<{}, {}>"),
+    "map": _Kind(_map, "map<{}, {}>"),
     "seq": _Kind(_sequence, "seq<{}>"),
     "set": _Kind(_set, "set<{}>"),
     "array": _Kind(_array, "{}[]"),

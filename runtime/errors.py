@@ -5,6 +5,7 @@ from collections.abc import Sequence
 Where = tuple[str, int, int]
 """A file, a line and a column of the PVL source."""
 Remark = tuple[Where | None, str]
+_MOST_NOTES = 8
 
 
 class Fault(Exception):
@@ -26,6 +27,11 @@ class Fault(Exception):
         notes = [line(where, f"note: {text}") for where, text in self.notes]
         return "\n".join([line(self.where, f"error: {self.message} [{self.code}]"), *notes])
 
+    def note_call(self, where: Where | None, text: str) -> None:
+        """Name a call that led here. Of a deep recursion, the innermost are enough."""
+        if len(self.notes) < _MOST_NOTES:
+            self.notes.append((where, text))
+
     def __reduce__(self) -> tuple[object, ...]:
         return Fault, (self.code, self.message, self.where, self.notes)
 
@@ -39,7 +45,9 @@ def out_of_bounds(index: int, size: int, what: str) -> Fault:
     return Fault("out-of-bounds", f"the index {index} is out of bounds: {what} has {size} elements")
 
 
-def no_such_member(family: str, index: int, size: int) -> Fault:
+def no_such_member(family: str, indices: Sequence[int], sizes: Sequence[int]) -> Fault:
+    index = indices[0] if len(indices) == 1 else "".join(f"[{index}]" for index in indices)
+    size = " by ".join(map(str, sizes))
     message = f"the index {index} is out of bounds: the family `{family}` has {size} members"
     return Fault("out-of-bounds", message)
 

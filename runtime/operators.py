@@ -34,6 +34,12 @@ def fraction(a: int | Fraction, b: int | Fraction) -> Fraction:
     return Fraction(a, b)
 
 
+def power(base: int, exponent: int) -> int:
+    if exponent < 0:
+        raise Fault("ill-formed", f"the exponent {exponent} is negative")
+    return base**exponent
+
+
 def at(sequence: Sequence[T], index: int) -> T:
     if 0 <= index < len(sequence):
         return sequence[index]
@@ -51,6 +57,11 @@ def drop(sequence: Sequence[T], count: int) -> tuple[T, ...]:
 def update(sequence: Sequence[T], index: int, value: T) -> tuple[T, ...]:
     at(sequence, index)
     return (*sequence[:index], value, *sequence[index + 1 :])
+
+
+def remove_at(sequence: Sequence[T], index: int) -> tuple[T, ...]:
+    at(sequence, index)
+    return (*sequence[:index], *sequence[index + 1 :])
 
 
 def equal(left: Any, right: Any) -> bool:

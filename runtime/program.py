@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import inspect
 import json
+import re
 import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -24,6 +25,7 @@ C = TypeVar("C", bound=type[Object])
 FORMAT = 2
 """Goes up whenever generated code and this runtime stop fitting together."""
 _SOURCE_MAP = "\n# Source map: "
+_TYPE_ARGUMENTS = re.compile(r"<.*>$")
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,10 @@ class Program:
         self.classes: dict[str, type[Object]] = {}
         self.types = Types(self.classes)
         self.protocols: dict[str, Protocol] = {}
-        self.lines: Mapping[int, Where] = {}
+        self.lines: dict[int, Where] = {}
         """For each line of the generated module, the PVL that it came from."""
+        self.calls: dict[int, list[tuple[Where | None, str]]] = {}
+        """For a line from a choreography's method, the calls that led to it."""
         self.declared_at: dict[str, int] = {}
         self.before_call: Callable[[Sequence[Any]], None] | None = None
         """Is shown the arguments of each call of `--impl` code."""
@@ -58,6 +62,9 @@ class Program:
     def object_class(self, made: C) -> C:
         self.classes[made.NAME] = made
         return made
+
+    def enum(self, name: str, *cases: str) -> None:
+        self.types.enums[name] = cases
 
     def protocol(
         self,
@@ -121,7 +128,7 @@ class Program:
         self._supplied, self._found = _load(file) if file else None, {}
         if missing := [name for name in needs if self.implementation(name) is None]:
             first, *rest = missing
-            owner, _, member = first.rpartition(".")
+            owner, member = _python_names(first)
             member = "__init__" if member == "constructor" else member
             example = f"class {owner}: def {member}(self, ...)" if owner else f"def {member}(...)"
             notes = [(needs[name], f"`{name}` has none either") for name in rest]
@@ -135,7 +142,7 @@ class Program:
     def implementation(self, name: str) -> Callable[..., Any] | None:
         """`C.m` is the method `m` of the file's class `C`, or else its function `m`."""
         if name not in self._found:
-            owner, _, member = name.rpartition(".")
+            owner, member = _python_names(name)
             names = ["__init__", member] if owner and member == "constructor" else [member]
             holder = getattr(self._supplied, owner, None) if owner else None
             found = [getattr(holder, n, None) for n in names if inspect.isclass(holder)]
@@ -186,11 +193,18 @@ class Program:
         else:
             return problem
         for frame, line in reversed(list(traceback.walk_tb(problem.__traceback__))):
-            if fault.where is None and frame.f_globals is self.namespace:
-                fault.where = self.lines.get(line)
+            if frame.f_globals is self.namespace:
+                fault.where = fault.where or self.lines.get(line)
+                # A lambda or a comprehension has a frame of its own, on its owner's line.
+                if not frame.f_code.co_name.startswith("<"):
+                    self.note_calls(fault, line)
         if endpoint is not None:
             fault.notes.append((None, f"this happened at the endpoint `{endpoint}`"))
         return fault
+
+    def note_calls(self, fault: Fault, line: int) -> None:
+        for where, text in self.calls.get(line, ()):
+            fault.note_call(where, text)
 
 
 _running: Program | None = None
@@ -213,6 +227,12 @@ def choose_protocol(names: Sequence[str], wanted: str | None) -> str:
         f"there is no choreography `{wanted}`" if wanted else "there are several choreographies"
     )
     raise Fault("usage", f"{problem}: choose one of {', '.join(names)} with --choreography")
+
+
+def _python_names(name: str) -> tuple[str, str]:
+    """The class and the member. One implementation serves all instances of a generic."""
+    owner, _, member = name.rpartition(".")
+    return _TYPE_ARGUMENTS.sub("", owner), _TYPE_ARGUMENTS.sub("", member)
 
 
 def _refuse_script(file: str) -> NoReturn:
@@ -256,7 +276,8 @@ def load_generated(text: str) -> Program:
     program: Program = module.PROGRAM
     if _SOURCE_MAP in text:
         files = json.loads(text.rpartition(_SOURCE_MAP)[2].partition("\n")[0])
-        program.lines = {
-            own: (file, line, column) for file in files for own, line, column in files[file]
-        }
+        for file, entries in files.items():
+            for own, line, column, *calls in entries:
+                program.lines[own] = file, line, column
+                program.calls[own] = [(where and tuple(where), text) for where, text in calls]
     return program

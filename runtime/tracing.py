@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from choreo_runtime.channels import Channel
 from choreo_runtime.endpoints import title
-from choreo_runtime.values import Describe, to_json
+from choreo_runtime.showing import Describe, to_json
 
 MOST_MESSAGES = 2_000
 _LONGEST_VALUE = 40

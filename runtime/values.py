@@ -1,17 +1,21 @@
-"""PVL's values in Python. A sequence is a tuple, a set a frozenset, and a fraction a Fraction."""
+"""PVL's values in Python. `docs/running.md` has the table."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar, Self, SupportsIndex, TypeVar, cast
 
+from choreo_runtime.data import Map, Some
 from choreo_runtime.errors import Fault, out_of_bounds
 
 T = TypeVar("T")
 Type = str | tuple["Type", ...]
 """A name such as `int`, or a name and its arguments such as `("seq", "int")`. See `conversion`."""
+
+
+def parts_of(type: Type) -> tuple[str, Sequence[Type]]:
+    return (type, ()) if isinstance(type, str) else (str(type[0]), type[1:])
 
 
 class Object:
@@ -71,7 +75,7 @@ def new_array(default: object, size: int, *more: int) -> Array[Any]:
     return Array([new_array(default, *more) for _ in range(size)] if more else [default] * size)
 
 
-_SCALARS = {int, bool, Fraction, type(None)}
+_SCALARS = {int, bool, float, str, Fraction, Some, type(None)}
 """The classes of values that hold no others."""
 
 
@@ -88,6 +92,7 @@ _CONTENTS: dict[type, Callable[[Any], Iterable[Any]]] = {
     Array: _elements,
     tuple: _elements,
     frozenset: _elements,
+    Map: lambda map: _elements((*map, *map.values())),
 }
 """For each class of values that hold others, those that may hold more."""
 
@@ -112,61 +117,3 @@ def holds_opaque(value: object) -> bool:
         return False
     contents = _CONTENTS.get(type(value))
     return contents is None or any(map(holds_opaque, contents(value)))
-
-
-Describe = Callable[[object], object]
-"""Gives what stands for a value that is not to be looked into, such as an endpoint, or `None`."""
-_Show = Callable[[Any], Any]
-
-
-def _show_fraction(number: Fraction, _: _Show) -> Any:
-    return int(number) if number.denominator == 1 else str(number)
-
-
-def _show_object(holder: Object, show: _Show) -> Any:
-    return {name: show(getattr(holder, held)) for name, (held, _) in holder.FIELDS.items()}
-
-
-def _show_sequence(items: Sequence[Any], show: _Show) -> Any:
-    return list(items) if set(map(type, items)) <= {int, bool} else [show(item) for item in items]
-
-
-def _show_set(items: frozenset[Any], show: _Show) -> Any:
-    def order(data: Any) -> tuple[int, Any]:
-        return (0, data) if isinstance(data, int) else (1, json.dumps(data))
-
-    return sorted([show(item) for item in items], key=order)
-
-
-def _show_opaque(value: object, _: _Show) -> Any:
-    return repr(value)
-
-
-_JSON: dict[type, Callable[[Any, _Show], Any]] = {
-    Object: _show_object,
-    Fraction: _show_fraction,
-    frozenset: _show_set,
-    str: _show_opaque,
-    Sequence: _show_sequence,
-    object: _show_opaque,
-}
-"""How each class of values is shown. The first that fits counts."""
-
-
-def to_json(value: Any, describe: Describe, path: set[int] | None = None) -> Any:
-    """A value as JSON data. Without a `path`, the outermost object is always looked into."""
-    inside = set[int]() if path is None else path
-
-    def show(part: Any) -> Any:
-        if part is None or isinstance(part, int):
-            return part
-        if (inside or path is not None) and (name := describe(part)) is not None:
-            return name
-        if id(part) in inside:
-            return "<cycle>"
-        inside.add(id(part))
-        data = next(rule for kind, rule in _JSON.items() if isinstance(part, kind))(part, show)
-        inside.remove(id(part))
-        return data
-
-    return show(value)

@@ -12,14 +12,15 @@ from choreo_runtime.channels import Channel, IndexMap, Link, Route
 from choreo_runtime.endpoints import Address, Endpoint, Family, Index, Sort, title
 from choreo_runtime.errors import Fault
 from choreo_runtime.program import Program, Protocol
+from choreo_runtime.rounds import with_calls
+from choreo_runtime.showing import to_json
 from choreo_runtime.stack import deeply
 from choreo_runtime.stalls import Stall, stalled
 from choreo_runtime.tracing import Trace, TracedChannel
-from choreo_runtime.values import to_json
 
 T = TypeVar("T")
 State = dict[str, Any]
-"""The final state by endpoint. A family's is a list."""
+"""The final state by endpoint. A family's is a list, of rows if it has several indices."""
 _PAUSES_PER_TURN = 1_000
 """One in this many calls of `pause` lets the others run."""
 
@@ -30,7 +31,7 @@ class Task:
     def __init__(self, address: Address, routine: Coroutine[None, None, None]) -> None:
         self.address = address
         self.routine = routine
-        self.resume = routine.send
+        self.resume: Callable[[None], object] = routine.send
 
 
 class World:
@@ -51,6 +52,7 @@ class World:
         """The name of each endpoint's object, by `id`."""
         self._building: Address | None = None
         self._pauses_left = 0
+        self._has_calls = False
 
     # What generated code calls
 
@@ -68,13 +70,13 @@ class World:
     def family(
         self,
         name: str,
-        size: int,
-        make: Callable[[Index], T],
+        size: int | tuple[int, ...],
+        make: Callable[..., T],
         in_order: bool = False,
         named: bool = False,
     ) -> Family[T]:
-        self.sorts.append(family := Family[T](name, size))
-        self.populate(family, make, in_order, named)
+        self.sorts.append(family := Family[T](name, size if isinstance(size, tuple) else [size]))
+        self.populate(family, lambda number: make(*family.indices(number)), in_order, named)
         return family
 
     def link(
@@ -93,11 +95,13 @@ class World:
     def start(
         self, sort: Sort[Any], program: Callable[..., Coroutine[None, None, None]], *rest: Any
     ) -> None:
-        """Each member will run `program(world, member, index, *rest)`. An endpoint has no index."""
+        """Each member will run `program(world, member, *indices, *rest)`."""
         for index in self.hosted(sort):
-            indices = [index] if isinstance(sort, Family) else []
-            routine = program(self, sort.objects[index], *indices, *rest)
-            self.tasks.append(Task((sort, index), routine))
+            routine: Any = program(self, sort.objects[index], *sort.indices(index), *rest)
+            task = Task((sort, index), routine)
+            if self._has_calls:
+                task.resume = with_calls(routine, self.program).send
+            self.tasks.append(task)
 
     def needs_shared_memory(self, reason: str) -> None:
         """Comes before all else in a program that only one process can run."""
@@ -162,6 +166,7 @@ class World:
         return channel
 
     def execute(self, protocol: Protocol, arguments: Sequence[Any]) -> None:
+        self._has_calls = protocol.is_recursive
         if protocol.is_recursive:
             deeply(self._execute, protocol, arguments)
         else:
@@ -201,7 +206,7 @@ class World:
         for number, sort in enumerate(self.sorts):
             members = {index: data for part in parts for index, data in part[number].items()}
             ordered = [members[index] for index in range(sort.size)]
-            state[sort.name] = ordered if isinstance(sort, Family) else ordered[0]
+            state[sort.name] = sort.in_rows(ordered, list)
         return state
 
     def run(self, protocol: Protocol, arguments: Sequence[Any]) -> State:

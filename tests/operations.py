@@ -13,7 +13,8 @@ DIALECTS = [pvl.PVL, chor.CHOR, ep.EP]
 HEADING = "## Operations\n"
 INTRODUCTION = """
 In the examples `%i` and `%j` are integers, `%p` and `%q` booleans, `%s` is a sequence, `%a` an
-array, `%o` an object, `%x` a place, `%e` an endpoint and `%F` a family.
+array, `%o` an object, `%x` a place, `%e` an endpoint and `%F` a family. `%f` is a float, `%u` an
+option, `%t` a tuple, `%m` a map and `%w` a set.
 [Extending](../extending.md#making-operations) explains the constructors' arguments.
 
 | Constructor | Attributes in Python | Meaning | Syntax |

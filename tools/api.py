@@ -28,7 +28,7 @@ from choreo_passes.ep.coverage import cover_claims
 from choreo_runtime.engines import Request
 from choreo_tools.plugin import UNIVERSE
 from choreo_tools.proving.silicon import Prover
-from choreo_tools.proving.verdict import Proof, ProofError, prove, uncalled_methods
+from choreo_tools.proving.verdict import Proof, ProofError, left_out, prove
 from choreo_tools.reading import parse_sources, read_sources
 from choreo_tools.running import Engine, RunError, execute
 from choreo_tools.targets import apply_pass, lowering_to_pvl
@@ -100,11 +100,11 @@ def verify(
     Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
     only if every obligation holds. Pass a `Prover` to use one JVM for many proofs.
     """
-    projected, left_out = checked_copy(module), list[Diagnostic]()
+    projected, uncovered = checked_copy(module), list[Diagnostic]()
     if generate_permissions:
         apply_pass("generate-permissions", projected)
     if endpoints:
-        left_out = cover_claims(projected, unanimity)
+        uncovered = cover_claims(projected, unanimity)
         apply_pass("ep-project", projected)
     else:
         CpProjectPass(unanimity, confinement).apply(Context(), projected)
@@ -115,7 +115,7 @@ def verify(
     else:
         with Prover() as own:
             proof = prove(projected, own, timeout)
-    return Proof(tuple(in_source_order([*uncalled_methods(module), *left_out, *proof.warnings])))
+    return Proof(tuple(in_source_order([*left_out(module), *uncovered, *proof.warnings])))
 
 
 def run(

@@ -1,13 +1,16 @@
 """Checks a choreography: its statements, its endpoint expressions, and who may take part."""
 
-from xdsl.ir import Block, Operation, SSAValue
+from typing import NamedTuple
+
+from xdsl.ir import Block, Operation, Region, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks.final_fields import final_write
 from choreo_dialect.checks.ranges import check_ranged_link, check_ranged_step
-from choreo_dialect.diagnostics import Errors, note
+from choreo_dialect.diagnostics import Errors, Note, call_note, note, position_of
 from choreo_dialect.ir.formulas import (
     acts,
+    as_mention,
     blocks_of,
     is_choreographic,
     mentions,
@@ -19,9 +22,18 @@ from choreo_dialect.ir.trees import expression_of, roots, tree
 
 _PROOF_STEPS = pvl.AssertOp | pvl.AssumeOp | pvl.InhaleOp | pvl.ExhaleOp
 STATEMENT_HELP = (
-    "a choreography holds assignments, method calls, `communicate`, `if`, `while`, `assert`, "
-    "`assume`, `inhale`, `exhale` and `label`; put anything else in a method of an endpoint's class"
+    "a choreography holds assignments, method calls, `communicate`, `if`, `while`, `for`, pure "
+    "variables and proof steps; put anything else in a method of an endpoint's class"
 )
+
+
+class _Guard(NamedTuple):
+    branch: chor.BranchOp
+    present: frozenset[SSAValue]
+
+
+_Cast = dict[SSAValue, SSAValue]
+"""The sort that plays each role."""
 
 
 def check_choreography(op: chor.ChoreographyOp, symbols: Symbols, errors: Errors) -> None:
@@ -33,34 +45,28 @@ def check_choreography(op: chor.ChoreographyOp, symbols: Symbols, errors: Errors
             errors.add("misplaced", clause, message, help="state it in the contract of `run`")
     for sort in op.sorts:
         checker.sort(sort)
-    recursive = [method for method in op.methods if symbols.is_recursive(method)]
-    for method in recursive:
-        errors.add(
-            "recursion",
-            method,
-            f"`{method.source_name}` calls itself, and a method of a choreography cannot recurse",
-            help="each call is replaced by the method's body; use a `while` loop",
-        )
     for routine in (*op.methods, op.run):
         for clause in routine.clauses:
             checker.formula(clause, clause.formula)
         checker.block(routine.body)
-        if not recursive:
-            checker.participation(routine.body, None)
+        checker.participation(routine.body, None, {})
 
 
 class _Choreography:
     def __init__(self, symbols: Symbols, errors: Errors) -> None:
         self.symbols = symbols
         self.errors = errors
-        self.checked_calls: set[tuple[Operation, Operation]] = set()
+        self.checked_calls: set[object] = set()
+        self.calls: list[Note] = []
+        """The calls that lead to the method being checked."""
 
     # Declarations and statements
 
     def sort(self, op: sorts.SortOp) -> None:
         self.plain(op, op.new.result, "the making of an endpoint")
         if isinstance(op, sorts.FamilyBase):
-            self.index(op, op.size, "the size of a family")
+            for size in op.sizes:
+                self.index(op, size, "the size of a family")
             for argument in op.new.arguments:
                 if self.symbols.reads_heap(argument):
                     self.errors.add(
@@ -77,8 +83,9 @@ class _Choreography:
             elif isinstance(op, chor.CommunicateOp):
                 self.communicate(op)
             elif isinstance(op, chor.CallOp):
-                for argument in op.arguments:
-                    self.index(op, argument, "an argument of a choreography's method")
+                self.call(op)
+            elif isinstance(op, chor.LetOp):
+                self.index(op, op.value, "a variable of a choreography")
             elif isinstance(op, chor.BranchOp):
                 self.branch(op)
             elif isinstance(op, _PROOF_STEPS):
@@ -86,6 +93,22 @@ class _Choreography:
             elif isinstance(op, pvl.ChoreoOp) and not isinstance(op, pvl.LabelOp):
                 message = f"the statement {op.name} is not allowed in a choreography"
                 self.errors.add("chor-statement", op, message, help=STATEMENT_HELP)
+
+    def call(self, op: chor.CallOp) -> None:
+        for formal, argument in self.symbols.bindings(op).items():
+            if not sorts.is_role(formal):
+                self.index(op, argument, "an argument of a choreography's method")
+            elif (mention := as_mention(argument)) and not is_choreographic(argument):
+                for index in mention.indices:
+                    self.index(op, index, "the index of an endpoint")
+            else:
+                self.errors.add(
+                    "bad-target",
+                    expression_of(argument) or op,
+                    f"the role `{sorts.title_of(formal)}` takes an endpoint or a member",
+                    note(self.symbols.callee(op), "it is declared here"),
+                    help="to pass another object, store it in a field of an endpoint",
+                )
 
     def at(self, op: chor.AtOp) -> None:
         self.target(op)
@@ -101,6 +124,7 @@ class _Choreography:
     def communicate(self, op: chor.CommunicateOp) -> None:
         for bound in op.bounds:
             self.index(op, bound, "a range bound")
+        self.filter(op, op.filter)
         for side in (op.sender, op.receiver):
             self.target(side)
             self.plain(side, pvl.yielded(side.regions[0]), "a message or its destination")
@@ -119,6 +143,24 @@ class _Choreography:
             check_ranged_link(op, self.symbols, self.errors)
 
     def branch(self, op: chor.BranchOp) -> None:
+        if isinstance(op, chor.ForOp):
+            for value, part in (
+                (op.start, "start"),
+                (op.condition, "guard"),
+                (op.following, "step"),
+            ):
+                self.index(op, value, f"the {part} of a `for` loop in a choreography")
+        else:
+            self.guard(op)
+        if isinstance(op, pvl.LoopOp):
+            for clause in op.invariants:
+                self.formula(clause, clause.formula)
+            for part in op.measure:
+                self.global_(part)
+        for block in blocks_of(op):
+            self.block(block)
+
+    def guard(self, op: chor.BranchOp) -> None:
         for part in parts(op.condition):
             if part.conditions:
                 self.plain(op, part.value, "`==>` in a guard")
@@ -130,19 +172,17 @@ class _Choreography:
                     help="give each endpoint a condition on its own state, joined with `&&`",
                 )
         self.formula(op, op.condition)
-        if isinstance(op, chor.WhileOp):
-            for clause in op.invariants:
-                self.formula(clause, clause.formula)
-            for part in op.measure:
-                self.global_(part)
-        for block in blocks_of(op):
-            self.block(block)
 
     # Expressions
 
     def target(self, op: sorts.TargetOp) -> None:
         for index in op.indices:
             self.index(op, index, "a range bound" if op.is_range else "the index of an endpoint")
+        self.filter(op, op.ranges.filter)
+
+    def filter(self, user: Operation, filter: Region | None) -> None:
+        if filter is not None:
+            self.index(user, pvl.yielded(filter), "the filter of a range")
 
     def index(self, user: Operation, value: SSAValue, what: str) -> None:
         for op in tree(value):
@@ -157,8 +197,8 @@ class _Choreography:
             "impure-index",
             culprit,
             f"{what} must be pure, but this {reason}",
-            help="every endpoint must be able to work it out: use parameters, binders, constants "
-            "and pure functions of them",
+            help="every endpoint must be able to work it out: use parameters, pure variables, "
+            "binders, constants and pure functions of them",
         )
 
     def plain(self, user: Operation, value: SSAValue, what: str) -> None:
@@ -227,33 +267,41 @@ class _Choreography:
                 self.errors.add(
                     "endpoint-position",
                     op,
-                    f"`{op.declaration.source_name}` cannot evaluate a part of an expression "
-                    f"that belongs to `{outer.declaration.source_name}`",
+                    f"`{sorts.title_of(op.sort)}` cannot evaluate a part of an expression "
+                    f"that belongs to `{sorts.title_of(outer.sort)}`",
                     note(outer, "the outer endpoint expression is here"),
                     help="make it a conjunct of its own, or put both inside `(\\chor ...)`",
                 )
 
     # Who takes part
 
-    def participation(self, block: Block, branch: chor.BranchOp | None) -> None:
-        """`branch` is the innermost statement whose guard leaves endpoints out."""
-        present = {target.sort for target in acts(branch)} if branch else None
+    def participation(self, block: Block, guard: _Guard | None, cast: _Cast) -> None:
+        """`guard` is the innermost one that leaves endpoints out."""
         for op in roots(block):
             for target in acts(op):
-                if branch and present is not None and target.sort not in present:
-                    self.absent(target, op, branch)
+                sort = cast.get(target.sort, target.sort)
+                if guard and sort not in guard.present:
+                    self.absent(target, sorts.title_of(sort), op, guard.branch)
             if isinstance(op, chor.BranchOp):
+                own = _Guard(op, frozenset(cast.get(t.sort, t.sort) for t in acts(op)))
                 everyone = any(part.is_shared for part in parts(op.condition))
                 for inner in blocks_of(op):
-                    self.participation(inner, branch if everyone else op)
-            elif isinstance(op, chor.CallOp) and branch:
-                callee = self.symbols.callee(op)
-                if (callee, branch) not in self.checked_calls:
-                    self.checked_calls.add((callee, branch))
-                    self.participation(callee.body, branch)
+                    self.participation(inner, guard if everyone else own, cast)
+            elif isinstance(op, chor.CallOp) and guard:
+                self.participation_in_call(op, guard, cast)
 
-    def absent(self, target: sorts.TargetOp, op: Operation, branch: chor.BranchOp) -> None:
-        name = target.declaration.source_name
+    def participation_in_call(self, op: chor.CallOp, guard: _Guard, cast: _Cast) -> None:
+        callee, inner = self.symbols.callee(op), _Cast()
+        for formal, argument in self.symbols.bindings(op).items():
+            if sorts.is_role(formal) and (mention := as_mention(argument)):
+                inner[formal] = cast.get(mention.sort, mention.sort)
+        if (key := (callee, guard, *inner.values())) not in self.checked_calls:
+            self.checked_calls.add(key)
+            self.calls.append(call_note(callee.source_name, position_of(op)))
+            self.participation(callee.body, guard, inner)
+            self.calls.pop()
+
+    def absent(self, target: Operation, name: str, op: Operation, branch: chor.BranchOp) -> None:
         kind = "branch" if isinstance(branch, chor.IfOp) else "loop"
         verb = "be in this guard" if isinstance(op, chor.BranchOp) else "act here"
         self.errors.add(
@@ -261,5 +309,6 @@ class _Choreography:
             target,
             f"`{name}` cannot {verb}: it does not take part in the enclosing {kind}",
             note(branch, f"`{name}` is not a participant of this guard, so it cannot know the way"),
+            *reversed(self.calls),
             help=f"send `{name}` the decision, and add a condition for it to that guard",
         )

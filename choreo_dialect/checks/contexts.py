@@ -48,7 +48,7 @@ def _inside(op: Operation, region: int, outer: _Context) -> _Context:
             return replace(outer, pure=outer.pure or "a specification")
         case chor.IfOp() if region == 0:
             return _Context("a guard", "a guard")
-        case chor.WhileOp() if region == 1:
+        case chor.WhileOp() | chor.ForOp() if region in (1, 3):
             return _Context("a guard", "a guard")
         case chor.AtOp() | sorts.SideOp() | sorts.SortOp():
             return _Context(None, "executable code of a choreography")
@@ -155,9 +155,11 @@ class _Contexts:
 
     def return_(self, op: pvl.ReturnOp, context: _Context) -> None:
         outer = next(o for o in ancestors(op) if isinstance(o, pvl.ContractedOp))
-        if not isinstance(outer, pvl.CallableOp):
+        if not isinstance(outer, pvl.CallableOp) or isinstance(outer, ep.MethodOp | ep.SystemOp):
             if not isinstance(outer, chor.RunOp):
-                what = "an endpoint program" if isinstance(outer, ep.ProgramOp) else "a `par` block"
+                what = (
+                    "an endpoint program" if not isinstance(outer, pvl.ParOp) else "a `par` block"
+                )
                 self.errors.add("misplaced", op, f"`return` cannot leave {what}")
         elif outer.result_type is None:
             if op.value is not None:

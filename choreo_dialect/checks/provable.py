@@ -11,6 +11,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import Errors, note
 from choreo_dialect.ir.cycles import FunctionGraph
+from choreo_dialect.ir.execution import domains
 from choreo_dialect.ir.polarity import is_positive, mentions_commit, uses_commits
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, predicate_instance, tree, walk
@@ -89,14 +90,8 @@ def _evaluated(symbols: Symbols, value: SSAValue, only_inline: bool = False) -> 
             yield from walk(callee)
 
 
-def _innermost(type: Attribute) -> Attribute:
-    while isinstance(type, pvl.SeqType | pvl.SetType):
-        type = type.element
-    return type
-
-
 def _holds_references(type: Attribute) -> bool:
-    return pvl.is_reference(_innermost(type))
+    return pvl.holds(type, pvl.RefType | pvl.ArrayType)
 
 
 def _is_bounded(binder: SSAValue, op: pvl.QuantifierOp) -> bool:
@@ -112,17 +107,27 @@ def _is_bounded(binder: SSAValue, op: pvl.QuantifierOp) -> bool:
     return False
 
 
+def _may_name_any_object(binder: SSAValue, op: pvl.QuantifierOp, symbols: Symbols) -> bool:
+    """An abstract function can lead from endlessly many values of any type to objects."""
+    if _holds_references(binder.type):
+        return not _is_bounded(binder, op)
+    uses = [part for part in tree(pvl.yielded(op.body)) if isinstance(part, pvl.ApplyOp)]
+    applied = [symbols.callee(use) for use in uses if depends_on(use.results[0], binder)]
+    results = [f.result_type for f in symbols.reachable(applied) if f.is_abstract and f.result_type]
+    return any(map(_holds_references, results)) and domains(op) is None
+
+
 def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
     """A proof takes final fields and lengths as fixed for all time, so also before `new`."""
     for binder in op.body.block.args:
-        if _holds_references(binder.type) and not _is_bounded(binder, op):
+        if _may_name_any_object(binder, op, symbols):
             for part in _evaluated(symbols, pvl.yielded(op.body)):
                 is_final = isinstance(part, pvl.FieldOfOp) and symbols.is_final(part.result)
                 if is_final or isinstance(part, pvl.LengthOp | pvl.CellOp | pvl.CommittedOp):
                     errors.add(
                         "final-field" if is_final else "misplaced",
                         op,
-                        f"`{name_of(binder)}` ranges over objects that are not made yet, so a "
+                        f"`{name_of(binder)}` can lead to objects that are not made yet, so a "
                         "proof cannot read their final fields, lengths or locks",
                         note(part, "that happens here"),
                         help=f"bound it, as in `{name_of(binder)} \\in objects`",
@@ -133,17 +138,15 @@ def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> No
 def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
     """Viper has one type for all fractions and one for all objects, so it would try too many."""
     for binder in op.body.block.args:
-        name, innermost = name_of(binder), _innermost(binder.type)
-        if innermost != binder.type and innermost in (pvl.FRAC, pvl.ZFRAC):
+        name, leaves = name_of(binder), set(pvl.leaves_of(binder.type))
+        if pvl.parts_of(binder.type) and leaves & {pvl.FRAC, pvl.ZFRAC}:
             message = f"a proof cannot let `{name}` range over {pvl.spell(binder.type)}"
             errors.add("misplaced", op, message, help="use `rational`, and state the range")
-        for part in (
-            _evaluated(symbols, pvl.yielded(op.body)) if _holds_references(innermost) else ()
-        ):
-            types = (
-                set(part.operand_types) if isinstance(part, pvl.EqualityOp) else set[Attribute]()
-            )
-            if len(types) > 1 and innermost in types and pvl.NULL not in types:
+        if not _holds_references(binder.type):
+            continue
+        for part in _evaluated(symbols, pvl.yielded(op.body)):
+            classes = {type for type in part.operand_types if isinstance(type, pvl.RefType)}
+            if isinstance(part, pvl.EqualityOp) and len(classes) > 1 and classes & leaves:
                 message = f"a proof cannot compare `{name}` with an object of another class"
                 errors.add("misplaced", op, message, note(part, "they are never the same"))
 

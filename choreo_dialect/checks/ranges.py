@@ -31,18 +31,16 @@ def _check_calls(value: SSAValue, errors: Errors) -> None:
 
 
 def check_ranged_link(op: chor.CommunicateOp, symbols: Symbols, errors: Errors) -> None:
-    if op.ranged_side.index is not op.binder:
-        errors.add(
-            "ranged-statement",
-            op.sender,
-            "the sender's index depends on the receiver's range",
-            help="put the range on the sender: `F[i := a .. b]: ... -> G[d(i)]: ...`",
-        )
+    ranges, sender, receiver = op.ranges, op.sender, op.receiver
+    if not set(ranges.binders) <= {*sender.indices, *receiver.indices}:
+        message = "each range of a `communicate` must be an index of its sender or its receiver"
+        errors.add("ranged-statement", op, message)
     _check_calls(op.message, errors)
     if effects_of(op.destination) & pvl.MUTATES:
         message = "the destination of a ranged `communicate` cannot call a method"
         errors.add("ranged-statement", expression_of(op.destination), message)
-    if op.shape == "scatter" and effects_of(op.message) & pvl.MUTATES:
+    may_send_several = not set(ranges.binders) <= set(sender.indices)
+    if may_send_several and effects_of(op.message) & pvl.MUTATES:
         call = op.message.owner
         if not isinstance(call, pvl.CallOp | pvl.NewOp) or any(
             map(symbols.reads_heap, call.operands)
@@ -53,9 +51,9 @@ def check_ranged_link(op: chor.CommunicateOp, symbols: Symbols, errors: Errors) 
                 "a scattered message that calls a method must be just that call, on pure operands",
                 help="one call could change what the next message reads; move it all into a method",
             )
-    if op.shape == "gather":
+    if gathered := op.gathered:
         for part in tree(op.destination):
-            if symbols.touches_heap(part) and depends_on(part.results[0], op.binder):
+            if symbols.touches_heap(part) and depends_on(part.results[0], *gathered):
                 errors.add(
                     "ranged-statement",
                     part,

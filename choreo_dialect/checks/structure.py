@@ -14,6 +14,7 @@ from choreo_dialect.support.limits import MAX_CHAIN, MAX_NESTING
 
 _MAX_IR_NESTING = MAX_NESTING + 10
 """Lowering and projection wrap a few levels around what the source has."""
+_DECLARATIONS = {"pvl.ref": pvl.ClassOp, "pvl.adt": pvl.AdtOp, "pvl.enum": pvl.EnumOp}
 
 
 def check_structure(module: ModuleOp, symbols: Symbols, errors: Errors) -> None:
@@ -91,13 +92,15 @@ class _Structure:
         if id(type) in self.known_types:
             return
         depth = 0
-        if isinstance(type, pvl.RefType | pvl.AdtType):
-            wanted = pvl.ClassOp if isinstance(type, pvl.RefType) else pvl.AdtOp
+        if isinstance(type, pvl.RefType | pvl.AdtType | pvl.EnumType):
+            wanted = _DECLARATIONS[type.name]
             if not isinstance(self.symbols.find(type.symbol), wanted):
                 raise error("unknown-name", op, f"there is no {wanted.name} {type.symbol}")
-        elif isinstance(type, pvl.SeqType | pvl.SetType | pvl.ArrayType | pvl.PlaceType):
-            self.known_type(op, type.element)
-            if (depth := self.known_types[id(type.element)] + 1) > _MAX_IR_NESTING:
+        elif isinstance(type, pvl.Composite | pvl.ArrayType | pvl.PlaceType):
+            for part in type.parameters:
+                self.known_type(op, part)
+                depth = max(depth, self.known_types[id(part)] + 1)
+            if depth > _MAX_IR_NESTING:
                 self.with_deep_type.add(op)
                 raise too_deep(op, "a type here")
         self.known_types[id(type)] = depth

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import ClassVar
 
-from xdsl.dialects.builtin import ModuleOp, SymbolRefAttr
-from xdsl.ir import Dialect, SSAValue
+from xdsl.dialects.builtin import DenseArrayBase, ModuleOp, SymbolRefAttr, i64
+from xdsl.ir import BlockArgument, Dialect, SSAValue
 from xdsl.irdl import (
+    operand_def,
+    opt_attr_def,
+    opt_region_def,
     opt_result_def,
     prop_def,
     region_def,
@@ -29,7 +32,9 @@ from choreo_dialect.pvl.base import (
     region_of,
     require,
     require_statements,
+    require_type,
     require_yield,
+    value_of,
     yielded,
     yielding,
 )
@@ -37,6 +42,8 @@ from choreo_dialect.pvl.declarations import UniqueMembers
 from choreo_dialect.pvl.statements import CONTRACT
 from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.uses import Invokes, require_value
+from choreo_dialect.sorts.counting import LOOP, CountedOp
+from choreo_dialect.sorts.ranges import filter_regions
 
 
 @operation
@@ -78,6 +85,10 @@ class ChoreographyOp(pvl.CallableOp):
         assert isinstance(op, RunOp)
         return op
 
+    @property
+    def routines(self) -> list[MethodOp | RunOp]:
+        return [*self.methods, self.run]
+
     def verify_(self) -> None:
         super().verify_()
         runs = [op for op in self.block.ops if isinstance(op, RunOp)]
@@ -102,7 +113,7 @@ class EndpointOp(sorts.EndpointBase):
 @operation
 class FamilyOp(sorts.FamilyBase):
     """
-    Declares a family. The region makes the member at an index.
+    Declares a family, with a size for each index. The region makes the member at an index.
 
         %G = chor.family "G"[%i] (%k: !pvl.int) {
           %new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new
@@ -137,24 +148,62 @@ class RunOp(pvl.ContractedOp):
 @operation
 class MethodOp(pvl.CallableOp):
     """
-    A piece of a choreography, with pure parameters.
+    A piece of a choreography. Its parameters are pure, except those in `chor.roles`.
 
         chor.method @again(%n: !pvl.int) { pvl.body {} }
     """
 
     name = "chor.method"
     NEEDS_BODY: ClassVar[bool] = True
+    role_positions = opt_attr_def(DenseArrayBase, attr_name=sorts.ROLES)
     traits = traits_def(HasParent(ChoreographyOp))
+
+    @property
+    def roles(self) -> list[BlockArgument]:
+        """The parameters that stand for an endpoint."""
+        return [parameter for parameter in self.parameters if sorts.is_role(parameter)]
+
+    @roles.setter
+    def roles(self, parameters: Sequence[BlockArgument]) -> None:
+        self.attributes.pop(sorts.ROLES, None)
+        if parameters:
+            positions = [parameter.index for parameter in parameters]
+            self.attributes[sorts.ROLES] = DenseArrayBase.from_list(i64, positions)
 
     def verify_(self) -> None:
         super().verify_()
         require(not self.given, "has no `given` parameters")
+        require(
+            len(self.roles) == len(self.role_positions or ())
+            and all(isinstance(role.type, pvl.RefType) for role in self.roles),
+            "each of its roles must be a parameter that is an object",
+        )
 
 
 class StepOp(pvl.Statement):
     """A statement of a choreography."""
 
     traits = traits_def(Within(ChoreographyOp))
+
+
+@operation
+class LetOp(StepOp):
+    """
+    A pure variable. Each endpoint that is present works it out for itself.
+
+        %r = chor.let %i : !pvl.int
+    """
+
+    name = "chor.let"
+    value = operand_def(pvl.ValueType)
+    result = result_def(pvl.DataType)
+    assembly_format = assembly("%value `:` type($result)")
+
+    def __init__(self, value: Value, type: pvl.DataType | None = None) -> None:
+        self._build([value], result=type or value_of(value).type)
+
+    def verify_(self) -> None:
+        require_type(self.value.type, self.result.type)
 
 
 @operation
@@ -190,15 +239,18 @@ class AtOp(StepOp, sorts.TargetOp):
 
     name = "chor.at"
     body = region_def("single_block")
+    filter = opt_region_def("single_block")
     traits = traits_def(NoTerminator())
-    assembly_format = assembly(f"{sorts.TARGET} ^body")
+    assembly_format = assembly(f"{sorts.TARGET} ^body {sorts.FILTER}")
 
-    def __init__(self, sort: Value, indices: Sequence[Value], body: Body) -> None:
-        self._build([sort, *indices], [region_of(body)])
+    def __init__(
+        self, sort: Value, indices: Sequence[sorts.Index], body: Body, filter: Body | None = None
+    ) -> None:
+        self._build_target(sort, indices, [region_of(body), *filter_regions(filter)])
 
     @classmethod
     def contents(cls) -> Sequence[Kinds]:
-        return [(pvl.Expression, pvl.WriteOp)]
+        return [(pvl.Expression, pvl.WriteOp), VALUE]
 
     @property
     def action(self) -> pvl.WriteOp | pvl.CallOp:
@@ -215,7 +267,7 @@ class AtOp(StepOp, sorts.TargetOp):
 @operation
 class CommunicateOp(StepOp, sorts.LinkOp):
     """
-    One message or, with a range, one for each index. All are read before any is written.
+    One message or, with ranges, one for each point. All are read before any is written.
 
         chor.communicate [%i to %j] (%k: !pvl.int) {
           chor.sender %F[%k] { pvl.yield %k }
@@ -224,10 +276,12 @@ class CommunicateOp(StepOp, sorts.LinkOp):
     """
 
     name = "chor.communicate"
-    assembly_format = assembly(f"{sorts.BOUNDS} ^content")
+    assembly_format = assembly(f"{sorts.BOUNDS} ^content {sorts.FILTER}")
 
-    def __init__(self, content: Body, bounds: Sequence[Value] = ()) -> None:
-        self._build(bounds, [region_of(content)])
+    def __init__(
+        self, content: Body, bounds: Sequence[Value] = (), filter: Body | None = None
+    ) -> None:
+        self._build_ranged(bounds, content, filter)
 
     @property
     def message(self) -> SSAValue:
@@ -343,7 +397,20 @@ class WhileOp(StepOp, pvl.LoopOp):
     name = "chor.while"
 
 
-BranchOp = IfOp | WhileOp
+@operation
+class ForOp(StepOp, CountedOp):
+    """
+    A counted loop, which everyone present goes round. The last region yields the next value.
+
+        chor.for %i (%k: !pvl.int) {} if (%l: !pvl.int) { pvl.yield %p }
+        do (%m: !pvl.int) {} then (%n: !pvl.int) { pvl.yield %j }
+    """
+
+    name = "chor.for"
+    assembly_format = assembly(f"$start {LOOP}")
+
+
+BranchOp = IfOp | WhileOp | ForOp
 
 
 @operation
@@ -358,13 +425,20 @@ class ExprOp(pvl.Expression, sorts.TargetOp):
     # Who evaluates a guard matters even where the value does not.
     EFFECTS: ClassVar[int] = pvl.FAILS
     body = region_def("single_block")
+    filter = opt_region_def("single_block")
     result = result_def(pvl.ValueType)
     traits = traits_def(Within(ChoreographyOp))
-    assembly_format = assembly(f"{sorts.TARGET} ^body `:` type($result)")
+    assembly_format = assembly(f"{sorts.TARGET} ^body {sorts.FILTER} `:` type($result)")
 
-    def __init__(self, sort: Value, indices: Sequence[Value], body: Body | Value) -> None:
+    def __init__(
+        self,
+        sort: Value,
+        indices: Sequence[sorts.Index],
+        body: Body | Value,
+        filter: Body | None = None,
+    ) -> None:
         region = yielding(body)
-        self._build([sort, *indices], [region], yielded(region).type)
+        self._build_target(sort, indices, [region, *filter_regions(filter)], yielded(region).type)
 
     def verify_(self) -> None:
         super().verify_()
@@ -448,6 +522,7 @@ CHOR = Dialect(
         FamilyOp,
         RunOp,
         MethodOp,
+        LetOp,
         CallOp,
         AtOp,
         CommunicateOp,
@@ -456,6 +531,7 @@ CHOR = Dialect(
         ChannelInvariantOp,
         IfOp,
         WhileOp,
+        ForOp,
         ExprOp,
         GlobalOp,
         ConfinedOp,

@@ -6,9 +6,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
-from xdsl.dialects.builtin import CallSiteLoc, FileLineColLoc
+from xdsl.dialects.builtin import (
+    CallSiteLoc,
+    FileLineColLoc,
+    FusedLoc,
+    LocationAttr,
+    NameLoc,
+    NoneAttr,
+    StringAttr,
+)
 from xdsl.ir import Attribute, Operation
 from xdsl.utils.exceptions import DiagnosticException, VerifyException
 
@@ -57,11 +65,25 @@ def position_of(where: Where, as_written: bool = False) -> Position | None:
 
 
 def position_at(location: Attribute, as_written: bool = False) -> Position | None:
-    while isinstance(location, CallSiteLoc):
-        location = location.callee if as_written else location.caller
+    if isinstance(location, CallSiteLoc):
+        return position_at(location.callee if as_written else location.caller, as_written)
+    if isinstance(location, FusedLoc):
+        return next(
+            filter(None, (position_at(part, as_written) for part in _parts(location))), None
+        )
     if isinstance(location, FileLineColLoc):
         return Position(location.filename.data, location.line.data, location.column.data)
     return None
+
+
+def _parts(location: Attribute) -> tuple[Attribute, ...]:
+    return tuple(cast(Any, location).locations) if isinstance(location, FusedLoc) else (location,)
+
+
+def inside_call(location: LocationAttr, method: str, call: LocationAttr) -> LocationAttr:
+    """The location of what stands in a method, once that has replaced a call."""
+    site, *outer = _parts(call)
+    return FusedLoc((*_parts(location), NameLoc(StringAttr(method), site), *outer), NoneAttr())
 
 
 @dataclass(frozen=True)
@@ -74,6 +96,22 @@ class Note:
 
 def note(where: Where, message: str) -> Note:
     return Note(message, position_of(where))
+
+
+def call_note(method: str, position: Position | None) -> Note:
+    return Note(f"in this call of `{method}`", position)
+
+
+def calls_leading_to(where: Where) -> tuple[Note, ...]:
+    """A note for each inlined call that it stands in, innermost first."""
+    while isinstance(where, Operation):
+        location = where.location
+        while isinstance(location, CallSiteLoc):
+            location = location.caller
+        if calls := [part for part in _parts(location) if isinstance(part, NameLoc)]:
+            return tuple(call_note(call.desc.data, position_at(call.location)) for call in calls)
+        where = where.parent_op()
+    return ()
 
 
 @dataclass(frozen=True)
@@ -181,6 +219,7 @@ def error(
     code: Code, where: Where, message: str, *notes: Note, help: str | None = None
 ) -> CompileError:
     """An exception with a single located error."""
+    notes += calls_leading_to(where)
     return CompileError([Diagnostic(code, message, position_of(where), notes, help)])
 
 
@@ -205,7 +244,7 @@ class Errors:
     def add(
         self, code: Code, where: Where, message: str, *notes: Note, help: str | None = None
     ) -> None:
-        self.found.append(Diagnostic(code, message, position_of(where), notes, help))
+        self.found += error(code, where, message, *notes, help=help).diagnostics
 
     def __enter__(self) -> None:
         return None

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Sequence
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block, Operation, SSAValue
 
-from choreo_dialect import chor, ep, pvl, sorts
+from choreo_dialect import chor, ep, pvl
 from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
 from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.layout import Doc, flat, group
 from choreo_dialect.emit.pvl.expressions import ExpressionPrinter
-from choreo_dialect.ir.formulas import parts
+from choreo_dialect.ir.formulas import as_mention, parts
+from choreo_dialect.ir.routines import method_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import roots
 from choreo_dialect.support.limits import MAX_EXPANSION
@@ -96,6 +97,7 @@ class _Drawing(_Diagram):
         self.printer = ExpressionPrinter(symbols)
         self.keys: dict[SSAValue, str] = {}
         self.everyone: list[SSAValue] = []
+        self.calling: list[chor.MethodOp] = []
 
     def show(self, value: SSAValue) -> str:
         return flat(self.printer.doc(value))
@@ -105,7 +107,7 @@ class _Drawing(_Diagram):
             self.line("box transparent ", op.source_name)
         for sort in op.sorts:
             self.keys[sort.value] = key = f"p{len(self.keys)}"
-            size = f"[0 .. {self.show(sort.size)}]" if isinstance(sort, sorts.FamilyBase) else ""
+            size = "".join(f"[0 .. {self.show(size)}]" for size in sort.sizes)
             self.line(f"participant {key} as ", sort.source_name + size)
         if boxed and op.sorts:
             self.line("end")
@@ -114,8 +116,15 @@ class _Drawing(_Diagram):
         for op in roots(block) if self.everyone else ():
             if len(self.lines) > MAX_EXPANSION // 10:
                 raise error("limit", op, "with its methods drawn out, this is too large to draw")
+            if isinstance(op, chor.LetOp):
+                name = self.printer.names.declare(op.result)
+                self.note_over_all(f"{name} = {self.show(op.value)}")
             with self.printer.names.scope():
                 self.statement(op)
+
+    def note_over_all(self, text: str) -> None:
+        ends = dict.fromkeys(self.keys[sort] for sort in (self.everyone[0], self.everyone[-1]))
+        self.line(f"Note over {','.join(ends)}: ", text)
 
     def section(self, keyword: str, labels: list[str], block: Block) -> None:
         self.line(keyword + (" " if labels else ""), *labels)
@@ -152,14 +161,39 @@ class _Drawing(_Diagram):
         elif isinstance(op, chor.WhileOp):
             self.section("loop", self.guard(op.condition), op.body.block)
             self.line("end")
-        elif isinstance(op, chor.CallOp):
-            ends = dict.fromkeys(self.keys[sort] for sort in (self.everyone[0], self.everyone[-1]))
-            self.line("rect rgba(128, 128, 128, 0.1)")
-            self.depth += 1
-            self.line(f"Note over {','.join(ends)}: ", flat(self.printer.invocation(op)[0]))
-            self.block(self.symbols.callee(op).body)
-            self.depth -= 1
+        elif isinstance(op, chor.ForOp):
+            self.section("loop", [self.counting(op)], op.body.block)
             self.line("end")
+        elif isinstance(op, chor.CallOp):
+            self.call(op)
+
+    def counting(self, op: chor.ForOp) -> str:
+        start, count = self.show(op.start), op.count
+        name = self.printer.names.declare(op.counter)
+        for counter in op.counters:
+            self.printer.names.alias(counter, name)
+        if count and count.direction > 0 and not count.includes_limit:
+            return f"{name} = {start} .. {self.show(count.limit)}"
+        step, guard = self.show(op.following), self.show(op.condition)
+        return f"{name} = {start}, then {step}, while {guard}"
+
+    def call(self, op: chor.CallOp) -> None:
+        """A method is drawn in place. Where it calls itself, there is just the note."""
+        method, text = method_of(op), flat(self.printer.invocation(op)[0])
+        if method in self.calling:
+            self.note_over_all(text)
+            return
+        self.line("rect rgba(128, 128, 128, 0.1)")
+        self.depth += 1
+        self.note_over_all(text)
+        for role in method.roles:
+            assert (actor := as_mention(op.arguments[role.index])) is not None
+            self.keys[role] = self.keys[actor.sort]
+        self.calling.append(method)
+        self.block(method.body)
+        self.calling.pop()
+        self.depth -= 1
+        self.line("end")
 
     def step(self, op: chor.AtOp) -> None:
         action, labels = op.action, [f"each {flat(self.printer.target(op))}"] if op.is_range else []
@@ -173,8 +207,8 @@ class _Drawing(_Diagram):
     def communicate(self, op: chor.CommunicateOp) -> None:
         labels: list[str] = []
         if op.bounds:
-            labels.append(
-                f"each {flat(self.printer.ranged(op.ranged_side.sort, op.binder, op.bounds))}"
-            )
+            sides = [s for s in (op.sender, op.receiver) if {*s.indices} & {*op.ranges.binders}]
+            sides = [op.ranged_side] if op.shape != "general" else sides
+            labels.append(f"each {' to '.join(map(flat, self.printer.targets(op.ranges, sides)))}")
         labels.append(f"{self.show(op.message)} → {self.show(op.destination)}")
         self.line(f"{self.keys[op.sender.sort]}->>{self.keys[op.receiver.sort]}: ", *labels)

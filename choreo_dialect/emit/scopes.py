@@ -8,12 +8,6 @@ from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.trees import walk
-from choreo_dialect.support.names import name_of
-
-
-def _wanted(value: SSAValue) -> str:
-    sort = sorts.sort_of(value)
-    return sort.source_name if sort else name_of(value)
 
 
 class BinderNames:
@@ -40,7 +34,7 @@ class BinderNames:
             values += () if isinstance(op, pvl.Expression) else op.results
             for region in op.regions:
                 values += region.block.args
-        return {self._spell(_wanted(value)) for value in values}
+        return {self._spell(sorts.title_of(value)) for value in values}
 
     def fresh(self, wanted: str) -> str:
         name = base = self._spell(wanted)
@@ -55,14 +49,14 @@ class BinderNames:
         return name
 
     def declare(self, value: SSAValue) -> str:
-        self._names[value] = name = self.fresh(_wanted(value))
+        self._names[value] = name = self.fresh(sorts.title_of(value))
         return name
 
     def alias(self, value: SSAValue, text: str) -> None:
         self._names[value] = text
 
     def __getitem__(self, value: SSAValue) -> str:
-        return self._names.get(value) or self._spell(_wanted(value))
+        return self._names.get(value) or self._spell(sorts.title_of(value))
 
     @contextmanager
     def scope(self) -> Generator[None]:

@@ -5,17 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import ClassVar
 
-from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import BlockArgument, Dialect, ParametrizedAttribute, SSAValue, TypeAttribute
+from xdsl.dialects.builtin import ModuleOp, StringAttr, SymbolRefAttr
+from xdsl.ir import (
+    BlockArgument,
+    Dialect,
+    Operation,
+    ParametrizedAttribute,
+    SSAValue,
+    TypeAttribute,
+)
 from xdsl.irdl import (
+    attr_def,
     irdl_attr_definition,
     operand_def,
+    prop_def,
     region_def,
     result_def,
     traits_def,
     var_operand_def,
 )
-from xdsl.traits import HasParent
+from xdsl.traits import HasParent, OpTrait
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.diagnostics import invalid
@@ -26,13 +35,20 @@ from choreo_dialect.pvl.base import (
     Within,
     region_of,
     require,
+    require_arguments,
     require_statements,
     require_type,
     require_yield,
+    value_of,
     yielding,
 )
+from choreo_dialect.pvl.declarations import UniqueMembers
+from choreo_dialect.pvl.references import lookup, module_of
 from choreo_dialect.pvl.statements import CONTRACT
 from choreo_dialect.pvl.syntax import assembly, operation
+from choreo_dialect.pvl.uses import Invokes
+from choreo_dialect.sorts.counting import LOOP, CountedOp
+from choreo_dialect.sorts.ranges import Bounds, paired
 
 
 @irdl_attr_definition
@@ -44,13 +60,14 @@ class ChannelType(ParametrizedAttribute, TypeAttribute):
 @operation
 class SystemOp(pvl.CallableOp):
     """
-    A projected choreography: its parameters, endpoints, channels and programs.
+    A projected choreography: its parameters, endpoints, channels and programs. Statements among
+    them check bounds before any program starts.
 
         ep.system @Q(%n: !pvl.int) {}
     """
 
     name = "ep.system"
-    traits = traits_def(HasParent(ModuleOp))
+    traits = traits_def(HasParent(ModuleOp), UniqueMembers())
 
     @classmethod
     def contents(cls) -> Sequence[Kinds]:
@@ -62,8 +79,13 @@ class SystemOp(pvl.CallableOp):
                 EndpointOp,
                 FamilyOp,
                 ChannelOp,
+                MeshOp,
+                MethodOp,
                 ProgramOp,
                 InBoundsOp,
+                pvl.VarOp,
+                pvl.IfOp,
+                ForOp,
             )
         ]
 
@@ -74,6 +96,19 @@ class SystemOp(pvl.CallableOp):
     @property
     def channels(self) -> list[ChannelOp]:
         return [op for op in self.block.ops if isinstance(op, ChannelOp)]
+
+    @property
+    def meshes(self) -> list[MeshOp]:
+        return [op for op in self.block.ops if isinstance(op, MeshOp)]
+
+    @property
+    def methods(self) -> list[MethodOp]:
+        return [op for op in self.block.ops if isinstance(op, MethodOp)]
+
+    @property
+    def checks(self) -> list[Operation]:
+        """The statements that run before any program starts."""
+        return [op for op in self.block.ops if isinstance(op, pvl.Statement)]
 
     @property
     def programs(self) -> list[ProgramOp]:
@@ -129,7 +164,7 @@ class ChannelOp(sorts.LinkOp):
     name = "ep.channel"
     result = result_def(ChannelType)
     traits = traits_def(HasParent(SystemOp))
-    assembly_format = assembly(f"{sorts.BOUNDS} ^content `:` type($result)")
+    assembly_format = assembly(f"{sorts.BOUNDS} ^content {sorts.FILTER} `:` type($result)")
 
     def __init__(self, message: pvl.DataType, content: Body, bounds: Sequence[Value] = ()) -> None:
         self._build(bounds, [region_of(content)], ChannelType(message))
@@ -140,6 +175,7 @@ class ChannelOp(sorts.LinkOp):
 
     def verify_(self) -> None:
         self.verify_parts()
+        require(self.shape != "general", "cannot have these ranges: that takes an ep.mesh")
 
 
 @operation
@@ -185,13 +221,12 @@ class ChannelInvariantOp(sorts.InvariantBase):
     """
 
     name = "ep.channel_invariant"
-    traits = traits_def(HasParent(ChannelOp))
 
 
 @operation
 class ProgramOp(pvl.ContractedOp):
     """
-    What one endpoint does. For a family, the region's argument is the member's own index.
+    What one endpoint does. For a family, the region takes the member's own indices.
 
         ep.program %F (%own: !pvl.int) { pvl.body {} }
     """
@@ -215,17 +250,137 @@ class ProgramOp(pvl.ContractedOp):
     def own_index(self) -> BlockArgument | None:
         return self.block.args[0] if self.block.args else None
 
+    @property
+    def own(self) -> Sequence[BlockArgument]:
+        """The member's own indices."""
+        return self.block.args
+
     def verify_(self) -> None:
         super().verify_()
-        is_family = isinstance(self.sort.type, pvl.SeqType)
-        require_statements(self.content, [pvl.INT] if is_family else [])
+        require_statements(self.content, [pvl.INT] * sorts.rank(self.sort))
         sorts.require_sort(self, self.sort)
+
+
+@operation
+class MethodOp(pvl.CallableOp):
+    """
+    One sort's part in a recursive method. Its first parameters are the member's own indices.
+
+        ep.method @again(%n: !pvl.int) { pvl.body {} } {ep.sort = "e"}
+    """
+
+    name = "ep.method"
+    NEEDS_BODY: ClassVar[bool] = True
+    title = attr_def(StringAttr, attr_name="ep.sort")
+    traits = traits_def(HasParent(SystemOp))
+
+    def __init__(self, symbol: str, content: Body, sort: Value) -> None:
+        super().__init__(symbol, content)
+        self.title = StringAttr(sorts.title_of(value_of(sort)))
+
+    @property
+    def declaration(self) -> sorts.SortOp:
+        assert isinstance(system := self.parent_op(), SystemOp)
+        return next(op for op in system.sorts if op.title == self.title)
+
+    @property
+    def sort(self) -> SSAValue:
+        return self.declaration.value
+
+    @property
+    def own(self) -> Sequence[BlockArgument]:
+        """The member's own indices."""
+        return self.block.args[: sorts.rank(self.sort)]
+
+    def verify_(self) -> None:
+        super().verify_()
+        require(not self.given, "has no `given` parameters")
+        if isinstance(system := self.parent_op(), SystemOp):
+            require(any(op.title == self.title for op in system.sorts), "must name a sort")
+            wanted = [pvl.INT] * sorts.rank(self.sort)
+            require([index.type for index in self.own] == wanted, "must take the own indices first")
+
+
+Routine = ProgramOp | MethodOp
+"""Code that one endpoint runs."""
+
+
+def routine_of(op: Operation) -> Routine | None:
+    outer = op.parent_op()
+    while outer is not None and not isinstance(outer, Routine):
+        outer = outer.parent_op()
+    return outer
+
+
+class InRoutine(OpTrait):
+    def verify(self, op: Operation) -> None:
+        if routine_of(op) is None:
+            Within(ProgramOp).verify(op)
+
+
+def _require_end(op: Operation, sort: SSAValue, role: str) -> None:
+    if (routine := routine_of(op)) is not None and routine.sort is not sort:
+        raise invalid(op, f"{op.name} can only stand in the program of the channel's {role}")
+
+
+@operation
+class CallOp(pvl.Statement):
+    """
+    Calls a method of the own sort, with the member's own indices first.
+
+        ep.call @S::@deeper(%own, %i)
+    """
+
+    name = "ep.call"
+    callee = prop_def(SymbolRefAttr)
+    arguments = var_operand_def(pvl.ValueType)
+    traits = traits_def(Invokes((MethodOp,)), InRoutine())
+    assembly_format = assembly("$callee `(` %arguments `)`")
+
+    def __init__(self, callee: MethodOp, arguments: Sequence[Value] = ()) -> None:
+        self._build(arguments, callee=callee.reference())
+
+    def verify_(self) -> None:
+        module, routine = module_of(self), routine_of(self)
+        if module and routine and isinstance(callee := lookup(module, self.callee), MethodOp):
+            require(callee.sort is routine.sort, "can only call a method of its own sort")
+            own = list(self.arguments[: len(routine.own)])
+            require(own == list(routine.own), "must pass the member's own indices first")
+
+
+@operation
+class ForOp(pvl.Statement, CountedOp):
+    """
+    A counted loop, as in `chor`. If it counts one at a time, it may list windows: ranges of the
+    counter outside which a round does nothing, so that a run can skip it.
+
+        ep.for %i within [%i to %j] (%k: !pvl.int) {} if (%l: !pvl.int) {
+          %more = pvl.lt %l, %j : !pvl.bool pvl.yield %more
+        } do (%m: !pvl.int) {} then (%n: !pvl.int) {
+          %one = pvl.constant 1 %next = pvl.add %n, %one : !pvl.int pvl.yield %next
+        }
+    """
+
+    name = "ep.for"
+    start = operand_def(pvl.INT)
+    within = var_operand_def(pvl.INT)
+    traits = traits_def(Within(SystemOp))
+    assembly_format = assembly(f"$start custom<Windows>($within, type($within)) {LOOP}")
+
+    @property
+    def windows(self) -> Sequence[Bounds]:
+        return paired(self.within)
+
+    def verify_(self) -> None:
+        super().verify_()
+        require(len(self.within) % 2 == 0, "takes a lower and an upper bound for each window")
+        require(not self.within or self.count, "has windows, and does not count one at a time")
 
 
 class ChannelUseOp(pvl.ChoreoOp):
     """An operation whose first operand is a channel."""
 
-    traits = traits_def(Within(ProgramOp))
+    traits = traits_def(InRoutine())
 
     @property
     def link(self) -> ChannelOp:
@@ -238,12 +393,7 @@ class ChannelUseOp(pvl.ChoreoOp):
         require(self.link.shape in shapes, f"cannot use a channel of shape {self.link.shape}")
         sends = isinstance(self, SendOp | ScatterOp)
         side = self.link.sender if sends else self.link.receiver
-        program = Within(ProgramOp).get_ancestor(self)
-        if isinstance(program, ProgramOp) and program.sort is not side.sort:
-            role = "sender" if sends else "receiver"
-            raise invalid(
-                self, f"{self.name} can only stand in the program of the channel's {role}"
-            )
+        _require_end(self, side.sort, "sender" if sends else "receiver")
 
 
 class TransferOp(ChannelUseOp):
@@ -281,7 +431,7 @@ class SendOp(pvl.Statement, TransferOp):
         require_yield(self.message, self.link.message_type)
 
 
-def _require_destination(place: SSAValue, link: ChannelOp) -> None:
+def _require_destination(place: SSAValue, link: ChannelOp | MeshOp) -> None:
     require(isinstance(place.owner, pvl.HeapPlaceOp), "must yield a field or an array cell")
     require_type(link.message_type, pvl.element_of(place.type))
 
@@ -372,6 +522,135 @@ class FindSenderOp(pvl.Statement, ChannelUseOp):
 
 
 @operation
+class MeshOp(pvl.ChoreoOp):
+    """
+    A FIFO channel from each endpoint of one sort to each of another. Each use names its partner.
+
+        %r = ep.mesh %F to %e : !ep.channel<!pvl.int>
+    """
+
+    name = "ep.mesh"
+    senders = operand_def(pvl.RefType | pvl.SeqType)
+    receivers = operand_def(pvl.RefType | pvl.SeqType)
+    result = result_def(ChannelType)
+    traits = traits_def(HasParent(SystemOp))
+    assembly_format = assembly("%senders `to` %receivers `:` type($result)")
+
+    def __init__(self, message: pvl.DataType, senders: Value, receivers: Value) -> None:
+        self._build([senders, receivers], result=ChannelType(message))
+
+    @property
+    def message_type(self) -> pvl.DataType:
+        return self.result.type.message
+
+    def verify_(self) -> None:
+        for sort in self.operands:
+            sorts.require_sort(self, sort)
+
+
+@operation
+class PeerOp(sorts.SideOp):
+    """
+    The other end of a message. The region yields the message, or the place to write it to.
+
+        ep.peer %F[%j] { pvl.yield %i }
+    """
+
+    name = "ep.peer"
+    body = region_def("single_block")
+    assembly_format = assembly(f"{sorts.TARGET} ^body")
+
+    def __init__(self, sort: Value, indices: Sequence[Value], body: Body | Value) -> None:
+        self._build([sort, *indices], [yielding(body)])
+
+    def verify_(self) -> None:
+        super().verify_()
+        require_yield(self.body, None)
+
+
+class ExchangeOp(pvl.Statement, sorts.RangedOp):
+    """One endpoint's messages on a mesh: for each point, a peer and perhaps an invariant."""
+
+    channel = operand_def(ChannelType)
+    bounds = var_operand_def(pvl.INT)
+    traits = traits_def(InRoutine())
+    assembly_format = assembly(f"%channel {sorts.BOUNDS} ^content {sorts.FILTER}")
+
+    def __init__(
+        self, mesh: Value, content: Body, bounds: Sequence[Value] = (), filter: Body | None = None
+    ) -> None:
+        self._build_ranged([mesh, *bounds], content, filter)
+
+    @property
+    def mesh(self) -> MeshOp:
+        op = self.channel.owner
+        assert isinstance(op, MeshOp)
+        return op
+
+    @property
+    def peer(self) -> PeerOp:
+        op = self._parts()[0]
+        assert isinstance(op, PeerOp)
+        return op
+
+    @property
+    def payload(self) -> SSAValue:
+        """The message, or its place."""
+        return pvl.yielded(self.peer.body)
+
+    def verify_(self) -> None:
+        require(isinstance(self.channel.owner, MeshOp), "takes an ep.mesh")
+        self.verify_ranges()
+        parts, mesh = self._parts(), self.mesh
+        require(
+            len(parts) in (1, 2)
+            and all(map(isinstance, parts, (PeerOp, ChannelInvariantOp)))
+            and parts[-1] is self.content.block.last_op,
+            "holds a peer and perhaps an invariant, in that order",
+        )
+        sends = isinstance(self, SendToOp)
+        own, other = mesh.operands if sends else reversed(mesh.operands)
+        _require_end(self, own, "sender" if sends else "receiver")
+        require(self.peer.sort is other, "its peer must be at the other end of the mesh")
+        if invariant := self.invariant:
+            require_arguments(
+                invariant.body, [mesh.message_type, *map(sorts.member_type, mesh.operands)]
+            )
+
+
+@operation
+class SendToOp(ExchangeOp):
+    """
+    Computes a message for each point of its ranges, then sends each to its peer.
+
+        ep.send_to %grid[%i to %j] (%k: !pvl.int) { ep.peer %F[%k] { pvl.yield %k } }
+    """
+
+    name = "ep.send_to"
+
+    def verify_(self) -> None:
+        super().verify_()
+        require_type(self.payload.type, self.mesh.message_type)
+
+
+@operation
+class ReceiveFromOp(ExchangeOp):
+    """
+    Waits for a message from the peer of each point of its ranges, then writes them all.
+
+        ep.receive_from %grid {
+          ep.peer %F[%j] { %y = pvl.cell %a[%j] : !pvl.place<!pvl.int> pvl.yield %y }
+        }
+    """
+
+    name = "ep.receive_from"
+
+    def verify_(self) -> None:
+        super().verify_()
+        _require_destination(self.payload, self.mesh)
+
+
+@operation
 class InBoundsOp(pvl.Statement, sorts.TargetOp):
     """
     Stops a run unless every member of the target exists. In PVL it is an assertion.
@@ -383,8 +662,8 @@ class InBoundsOp(pvl.Statement, sorts.TargetOp):
     traits = traits_def(Within(SystemOp))
     assembly_format = assembly(sorts.TARGET)
 
-    def __init__(self, sort: Value, indices: Sequence[Value] = ()) -> None:
-        self._build([sort, *indices])
+    def __init__(self, sort: Value, indices: Sequence[sorts.Index] = ()) -> None:
+        self._build_target(sort, indices)
 
 
 EP = Dialect(
@@ -398,11 +677,18 @@ EP = Dialect(
         ReceiverOp,
         ChannelInvariantOp,
         ProgramOp,
+        MethodOp,
+        CallOp,
+        ForOp,
         SendOp,
         ReceiveOp,
         ScatterOp,
         GatherOp,
         FindSenderOp,
+        MeshOp,
+        PeerOp,
+        SendToOp,
+        ReceiveFromOp,
         InBoundsOp,
     ],
     [ChannelType],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar, dataclass_transform
 
@@ -31,11 +32,11 @@ class Word(Node):
 
 @node
 class Type(Node):
-    """A named type or, with an element, `seq`, `set` or `[]`."""
+    """A named type, perhaps with arguments. An array type has the name `[]`."""
 
     name: Word
     builtin: bool
-    element: Type | None = None
+    arguments: Sequence[Type] = ()
 
 
 @node
@@ -45,6 +46,7 @@ class Variable(Node):
     type: Type
     name: Word
     values: list[Expr]
+    is_role: bool = False
 
 
 # Expressions
@@ -57,6 +59,16 @@ class Expr(Node):
 @node
 class Integer(Expr):
     value: int
+
+
+@node
+class Decimal(Expr):
+    value: float
+
+
+@node
+class Text(Expr):
+    value: str
 
 
 @node
@@ -89,12 +101,13 @@ class Member(Expr):
 
 @node
 class Range(Expr):
-    """`family[binder := lo .. hi]`."""
+    """`family[binder := lo .. hi]`, or `family[binder := lo .. hi; filter]`."""
 
     family: Expr
     binder: Word
     lo: Expr
     hi: Expr
+    filter: Expr | None = None
 
 
 @node
@@ -111,6 +124,7 @@ class Call(Expr):
     word: Word
     arguments: list[Expr]
     ghosts: list[Ghosts]
+    types: Sequence[Type] = ()
 
 
 @node
@@ -140,6 +154,14 @@ class Collection(Expr):
     kind: str
     element: Type | None
     elements: list[Expr]
+
+
+@node
+class Bundle(Expr):
+    """`tuple<A, B> {a, b}` or `map<K, V> {k -> v}`. Each entry is one or two expressions."""
+
+    type: Type
+    entries: list[list[Expr]]
 
 
 @node
@@ -300,11 +322,18 @@ class Callable(Declaration):
     result: Type | None
     parameters: list[Variable]
     body: Expr | Block | None
+    type_parameters: Sequence[Word] = ()
 
 
 @node
 class Class(Declaration):
     members: list[Fields | Callable]
+    type_parameters: Sequence[Word] = ()
+
+
+@node
+class Enum(Declaration):
+    cases: list[Word]
 
 
 @node
@@ -315,7 +344,7 @@ class Adt(Declaration):
 @node
 class Endpoint(Node):
     word: Word
-    range: Range | None
+    ranges: list[Range]
     creation: New
 
 

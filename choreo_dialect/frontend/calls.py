@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from xdsl.ir import Attribute, SSAValue
+from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import error, note
-from choreo_dialect.frontend import ast, order
+from choreo_dialect.frontend import ast, data, order
+from choreo_dialect.frontend.generics import instances_for
 from choreo_dialect.frontend.scopes import (
     Namespace,
     already_reported,
@@ -19,7 +20,7 @@ from choreo_dialect.frontend.scopes import (
     unknown_word,
 )
 from choreo_dialect.frontend.typecheck import expect, expect_kind
-from choreo_dialect.frontend.unsupported import unsupported, unsupported_method
+from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Thunk
 from choreo_dialect.support.names import name_of
 
@@ -73,25 +74,30 @@ def call(
         spaces = [space]
     else:
         start, receiver = len(e.b.ops), receiver or e.value(node.receiver)
-        if isinstance(receiver.type, pvl.SeqType | pvl.SetType):
-            return _collection_method(e, node, receiver, start)
+        if isinstance(receiver.type, pvl.Composite):
+            return data.method(e, node, receiver, start)
         space = e.program.members(receiver.type)
         if space is None:
             raise unknown(f"method of {pvl.spell(receiver.type)}", word, [])
         spaces = [space]
 
     arguments = e.values(node.arguments)
-    found = [s.callables[word.text] for s in spaces if word.text in s.callables]
+    found = [group for s in spaces if (group := _candidates(e, s, node, arguments))]
     if any(word.text in s.broken for s in spaces):
         raise already_reported()
+    if not found and any(word.text in s.generics or word.text in s.callables for s in spaces):
+        message = f"`{word.text}` does not take these type arguments and arguments"
+        help = f"a generic one needs its types if they do not show: `{word.text}<int>(...)`"
+        raise error("no-overload", word.at, message, help=help)
     if not found:
-        known = [name for s in spaces for name in s.callables]
+        known = [name for s in spaces for name in (*s.callables, *s.generics)]
         if space is not None:
             raise space.missing("method", word, known)
         raise unknown_word("function or method", word, [*known, *_BUILTINS])
     # A member hides a global of its name only if it could take the call.
     fitting = [group for group in found if any(_takes(c, arguments) for c in group)]
     callee = choose_overload(word, (fitting or found)[0], [a.type for a in arguments])
+    arguments = passed(e, callee, arguments)
     if callee.this is not None:
         if receiver is None and node.receiver is not None:
             raise error("misplaced", word.at, f"`{word.text}` is not static: it needs an object")
@@ -102,6 +108,21 @@ def call(
         raise error("misplaced", word.at, f"`{word.text}` is static: it takes no object", help=help)
     op = e.b.invoke(callee, [*arguments, *_ghost_arguments(e, node, callee)])
     return op.results[0] if op.results else op
+
+
+def _candidates(
+    e: Expressions, space: Namespace, node: ast.Call, arguments: list[SSAValue]
+) -> list[pvl.CallableOp]:
+    """A plain callable that fits comes before a generic one."""
+    plain = [] if node.types else space.callables.get(node.word.text, [])
+    if any(_takes(callee, arguments) for callee in plain):
+        return plain
+    return [*plain, *instances_for(e.program, space, node, [a.type for a in arguments])]
+
+
+def passed(e: Expressions, callee: pvl.CallableOp, arguments: list[SSAValue]) -> list[SSAValue]:
+    pairs = zip(arguments, callee.parameters, strict=True)
+    return [data.converted(e.b, argument, parameter.type) for argument, parameter in pairs]
 
 
 def _takes(callee: pvl.CallableOp, arguments: list[SSAValue]) -> bool:
@@ -125,7 +146,7 @@ def new(e: Expressions, node: ast.New) -> SSAValue:
     if "constructor" in space.broken:
         raise already_reported()
     callee = choose_overload(node.type.name, space.constructors, [a.type for a in arguments])
-    return e.b.apply(callee, *arguments, *_ghost_arguments(e, node, callee))
+    return e.b.apply(callee, *passed(e, callee, arguments), *_ghost_arguments(e, node, callee))
 
 
 def _ghost_arguments(
@@ -195,42 +216,12 @@ def _unused_variable(e: Expressions, name: str, type: pvl.DataType) -> SSAValue:
     return variable
 
 
-def _collection_method(e: Expressions, node: ast.Call, receiver: SSAValue, start: int) -> SSAValue:
-    """The operations of the receiver are those from `start` on."""
-    b, name, type = e.b, node.word.text, receiver.type
-    assert isinstance(type, pvl.SeqType | pvl.SetType)
-    element = type.element
-    signatures: dict[str, list[Attribute]] = {"contains": [element]}
-    if isinstance(type, pvl.SeqType):
-        signatures |= {"update": [pvl.INT, element], "concat": [type]}
-        signatures |= {"take": [pvl.INT], "drop": [pvl.INT]}
-    if name not in signatures:
-        refusal = unsupported_method(node.at, type.KEYWORD, name)
-        raise refusal or unknown(f"method of {pvl.spell(type)}", node.word, signatures)
-    _expect_count(node, len(signatures[name]))
-    parts = [e.part(a, t) for a, t in zip(node.arguments, signatures[name], strict=True)]
-
-    def contains(collection: Thunk, item: Thunk) -> SSAValue:
-        return b.binary(pvl.MemberOp, item(), collection())
-
-    if name == "contains":
-        return e.as_written([order.set_aside(b, start, receiver), *parts], [1, 0], contains)
-    kinds = {"update": pvl.UpdateOp, "concat": pvl.AddOp, "take": pvl.TakeOp, "drop": pvl.DropOp}
-    return b.value(kinds[name], type, [receiver, *map(b.inline, parts)])
-
-
-def _expect_count(node: ast.Call, count: int) -> None:
-    if len(node.arguments) != count or node.ghosts:
-        plural = "argument" if count == 1 else "arguments"
-        raise error("no-overload", node.at, f"`{node.word.text}` takes {count} {plural}")
-
-
-# Built-in resources
+# Built-ins
 
 
 def _builtin(e: Expressions, node: ast.Call) -> SSAValue:
     count, build = _BUILTINS[node.word.text]
-    _expect_count(node, count)
+    data.expect_count(node, count)
     return build(e, *node.arguments)
 
 
@@ -301,6 +292,7 @@ def _value(e: Expressions, subject: ast.Expr) -> SSAValue:
 _BUILTINS: dict[str, tuple[int, Callable[..., SSAValue]]] = {
     "Perm": (2, _perm),
     "Value": (1, _value),
+    "Some": (1, data.some),
     "PointsTo": (3, _points_to),
     "\\array": (2, _array_of),
     "committed": (1, _state(pvl.CommittedOp)),

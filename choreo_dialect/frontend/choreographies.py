@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from typing import Any
 
-from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Attribute, Region, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks.choreographies import STATEMENT_HELP
-from choreo_dialect.diagnostics import CompileError, Errors, error, note
-from choreo_dialect.frontend import ast, calls
+from choreo_dialect.diagnostics import CompileError, Errors, error
+from choreo_dialect.frontend import ast, calls, data, pure_statements
 from choreo_dialect.frontend.expressions import independently
 from choreo_dialect.frontend.inference import acting_endpoint, no_endpoint, sole_endpoint
 from choreo_dialect.frontend.scopes import (
@@ -29,9 +29,11 @@ from choreo_dialect.frontend.statements import (
     ghost_parameters,
     labels_in,
 )
+from choreo_dialect.frontend.targets import Targets, ranged_target_in, ranges_of
 from choreo_dialect.frontend.typecheck import expect
 from choreo_dialect.frontend.unsupported import unsupported
-from choreo_dialect.ir.formulas import Mention, is_choreographic, mentions, parts
+from choreo_dialect.ir.families import of_each
+from choreo_dialect.ir.formulas import is_choreographic, mentions, parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import tree
 from choreo_dialect.support.names import set_name
@@ -40,14 +42,7 @@ _EXPRESSION_HELP = "`(\\endpoint name; ...)`, or use `(\\chor ...)` for a fact a
 _PROOF_STEPS = ("assert", "assume", "inhale", "exhale")
 
 
-def _range_in(node: ast.Expr | None) -> ast.Range | None:
-    """The range that an expression begins with, as in `F[i := a .. b].x`."""
-    while node is not None and not isinstance(node, ast.Range):
-        node = ast.left_part(node)
-    return node
-
-
-class Choreography(Statements):
+class Choreography(Targets):
     has_variables = False
 
     def __init__(
@@ -57,15 +52,11 @@ class Choreography(Statements):
         self.symbols = symbols
         self.op = op
         self.methods = Namespace(op)
-        self.sorts: list[SSAValue] = []
         self.present: list[SSAValue] | None = None
         """The sorts in the enclosing guard, or `None` where everyone is present."""
         self.in_routine = False
         self.in_guard = False
-        self.ranges: dict[ast.Range, SSAValue] = {}
-        """The ranges whose binder is in scope."""
-        for kind in (ast.Declare, ast.Par, ast.RangedFor):
-            self._statements[kind] = self.refuse
+        self._statements[ast.Par] = self.refuse
 
     # Declarations
 
@@ -99,20 +90,17 @@ class Choreography(Statements):
                 self.scopes.declare(variable.name, argument)
 
     def endpoint(self, node: ast.Endpoint) -> None:
-        b, members, sort = self.b, node.range, None
-        title = StringAttr(node.word.text)
+        b, sort = self.b, None
         try:
-            if members is None:
-                region = b.region(lambda: self.value(node.creation))
-                sort = b.value(chor.EndpointOp, pvl.yielded(region).type, [], [region], title=title)
-            else:
+            for members in node.ranges:
                 if not isinstance(members.lo, ast.Integer) or members.lo.value != 0:
                     raise error("bad-target", ast.start(members.lo), "a family starts at index 0")
-                size = self.typed(members.hi, pvl.INT)
-                region = self.with_name(members.binder, pvl.INT, lambda: self.value(node.creation))
-                member = pvl.yielded(region).type
-                assert isinstance(member, pvl.RefType)
-                sort = b.value(chor.FamilyOp, pvl.SeqType(member), [size], [region], title=title)
+            with self.out_of_scope(node.ranges):
+                sizes = [self.typed(members.hi, pvl.INT) for members in node.ranges]
+            region = self.within(node.ranges, partial(self.value, node.creation))
+            title = node.word.text
+            op = chor.FamilyOp(title, sizes, region) if sizes else chor.EndpointOp(title, region)
+            sort = b.put(op).value
             set_name(sort, node.word.text)
             self.sorts.append(sort)
         finally:
@@ -120,15 +108,22 @@ class Choreography(Statements):
 
     def method(self, node: ast.Callable, result: ast.Type) -> pvl.CallableOp:
         self.methods.broken.add(node.word.text)
+        if node.type_parameters:
+            raise unsupported(node.at, "generic methods in a choreography", "name the classes")
         if not result.builtin or result.name.text != "void" or node.modifiers:
             message = (
                 "a method of a choreography must be plain `void`: no endpoint could hold a result"
             )
             raise error("type", result.at, message, help="declare it outside the choreography")
         binders = [(v.name.text, self.program.type(v.type)) for v in node.parameters]
+        for variable, (name, type) in zip(node.parameters, binders, strict=True):
+            if variable.is_role and not isinstance(type, pvl.RefType):
+                message = f"the role `{name}` needs a class, and has the type {pvl.spell(type)}"
+                raise error("type", variable.at, message, help="leave out `endpoint` for a value")
         self.methods.broken.remove(node.word.text)
         with self.b.at(self.location(node.at)):
             op = self.b.declare(chor.MethodOp, self.methods.symbol(node.word), binders)
+        op.roles = [op.parameters[n] for n, v in enumerate(node.parameters) if v.is_role]
         self.op.block.add_op(op)
         self.symbols.index(op)
         self.methods.callables.setdefault(node.word.text, []).append(op)
@@ -157,61 +152,6 @@ class Choreography(Statements):
         self.all_labels = labels_in(body) if body else set()
         self.b.op(pvl.BodyOp, regions=[self.branch(body)])
 
-    # Targets
-
-    def sort(self, node: ast.Expr, family: bool) -> SSAValue:
-        if not isinstance(node, ast.Name):
-            message = "expected an endpoint, `F[index]` or `F[i := a .. b]`"
-            raise error("bad-target", ast.start(node), message)
-        name, local = node.word.text, self.scopes.find(node.word.text)
-        if local is None:
-            known = [op.source_name for op in map(sorts.sort_of, self.sorts) if op]
-            raise unknown("endpoint", node.word, known)
-        if (value := local.declared) is None:
-            raise already_reported()
-        op, declared = sorts.sort_of(value), note(local.word.at, "it is declared here")
-        if op is None:
-            raise error("bad-target", node.at, f"`{name}` is not an endpoint", declared)
-        if family and not isinstance(op, sorts.FamilyBase):
-            raise error("bad-target", node.at, f"`{name}` is one endpoint, not a family", declared)
-        if not family and isinstance(op, sorts.FamilyBase):
-            help = f"write `{name}[index]` or `{name}[i := a .. b]`"
-            raise error("bad-target", node.at, f"`{name}` is a whole family", declared, help=help)
-        return value
-
-    def target(self, node: ast.Expr) -> list[SSAValue]:
-        """The operands of a target: its sort, and an index or two bounds."""
-        if isinstance(node, ast.Range):
-            sort = self.sort(node.family, family=True)
-            if node in self.ranges:
-                return [sort, self.ranges[node]]
-            return [sort, self.typed(node.lo, pvl.INT), self.typed(node.hi, pvl.INT)]
-        if isinstance(node, ast.Operator) and node.symbol == "[]":
-            return [self.sort(node.operands[0], family=True), self.typed(node.operands[1], pvl.INT)]
-        return [self.sort(node, family=False)]
-
-    def inferred(self, mention: Mention) -> list[SSAValue]:
-        return [mention.sort, *([self.b.copy(mention.index)] if mention.index else [])]
-
-    def within(self, target: ast.Expr | None, build: Callable[[], object]) -> Region:
-        """A region in which a ranged target's binder is in scope."""
-        if not isinstance(target, ast.Range):
-            return self.b.region(build)
-
-        def bound(binder: SSAValue) -> object:
-            self.ranges[target] = binder
-            try:
-                return build()
-            finally:
-                del self.ranges[target]
-
-        return self.scoped([(target.binder, pvl.INT)], bound)
-
-    def range(self, node: ast.Range) -> SSAValue:
-        if node not in self.ranges:
-            return super().range(node)
-        return self.b.index(*self.target(node))
-
     # Formulas
 
     def endpoint_expr(self, node: ast.EndpointExpr) -> SSAValue:
@@ -224,11 +164,12 @@ class Choreography(Statements):
             region = self.quantified(node.binders, lambda: self.typed(node.body, pvl.RESOURCE))
             return self.b.value(pvl.ForallOp, pvl.yielded(region).type, regions=[region])
 
-        operands = self.target(node.target)
-        region = self.within(node.target, body)
-        if isinstance(node.target, ast.Range):
-            expect(node.body, pvl.yielded(region), pvl.RESOURCE)
-        return self.b.value(chor.ExprOp, pvl.yielded(region).type, operands, [region])
+        (operands, properties), ranges = self.target(node.target), ranges_of(node.target)
+        regions = [self.within(ranges, body), *self.filter(ranges)]
+        value = pvl.yielded(regions[0])
+        if ranges:
+            expect(node.body, value, pvl.RESOURCE)
+        return self.b.value(chor.ExprOp, value.type, operands, regions, **properties)
 
     def chor_expr(self, node: ast.ChorExpr) -> SSAValue:
         if not self.in_routine:
@@ -251,7 +192,9 @@ class Choreography(Statements):
         mention = sole_endpoint(value, at, _EXPRESSION_HELP)
         with self.b.at(self.location(at)):
             if mention is not None:
-                return self.b.value(chor.ExprOp, value.type, self.inferred(mention), [region])
+                return self.b.value(
+                    chor.ExprOp, value.type, self.inferred(mention).operands, [region]
+                )
             if value.type == pvl.RESOURCE:
                 raise no_endpoint(at, "`(\\endpoint name; ...)`")
             if self.symbols.reads_heap(value) and self.can_share():
@@ -290,11 +233,8 @@ class Choreography(Statements):
 
     def shared(self, sort: SSAValue, value: SSAValue) -> SSAValue:
         """`value`, as each endpoint of this sort evaluates it in its own memory."""
-        b, is_family = self.b, isinstance(sort.type, pvl.SeqType)
-        operands = [sort, b.integer(0), b.size(sort)] if is_family else [sort]
-        binders: list[tuple[str, Attribute]] = [("i", pvl.INT)] if is_family else []
-        region = b.region(lambda *_: b.copy(value), *binders)
-        return b.value(chor.ExprOp, value.type, operands, [region])
+        b = self.b
+        return of_each(b, sort, lambda *_: b.copy(value))
 
     def guard(self, node: ast.Expr) -> Region:
         self.in_guard = True
@@ -322,9 +262,7 @@ class Choreography(Statements):
     # Statements
 
     def refuse(self, node: ast.Stmt) -> None:
-        if isinstance(node, ast.Loop | ast.RangedFor):
-            raise unsupported(node.at, "`for` in a choreography", "use `while`")
-        kinds: dict[type, str] = {ast.Declare: "a variable declaration", ast.Par: "`par`"}
+        kinds: dict[type, str] = {ast.Declare: "one endpoint's variable", ast.Par: "`par`"}
         what = f"`{node.keyword}`" if isinstance(node, ast.Command) else kinds[type(node)]
         for variable in node.variables if isinstance(node, ast.Declare) else ():
             self.scopes.declare(variable.name, None)
@@ -346,7 +284,7 @@ class Choreography(Statements):
 
     def loop(self, node: ast.Loop) -> None:
         if node.start or node.step or node.condition is None:
-            return self.refuse(node)
+            return pure_statements.stepped_for(self, node)
         with self.scopes.nested():
             # The guard comes first, and may name what the contract declares.
             for word in ghost_parameters(node.contract):
@@ -359,7 +297,17 @@ class Choreography(Statements):
         self.b.op(chor.WhileOp, regions=[contract, guard, body])
         return None
 
+    def ranged_for(self, node: ast.RangedFor) -> None:
+        pure_statements.ranged_for(self, node)
+
+    def variable(self, node: ast.Variable) -> None:
+        pure_statements.variable(self, node)
+
     def not_assignable(self, node: ast.Expr, value: SSAValue) -> CompileError:
+        if isinstance(node, ast.Name) and not sorts.is_sort(value):
+            message = f"`{node.word.text}` is pure, so it cannot be assigned"
+            help = "declare a new variable, or keep what changes in a field of an endpoint"
+            return error("not-assignable", node.at, message, help=help)
         if mentions(value) and isinstance(value.type, pvl.RefType | pvl.SeqType):
             message = "an endpoint cannot be assigned: it is the same object for the whole run"
             return error(
@@ -368,7 +316,7 @@ class Choreography(Statements):
         return super().not_assignable(node, value)
 
     def assign(self, node: ast.Assign) -> None:
-        self.step(node, _range_in(node.place))
+        self.step(node, ranged_target_in(node.place))
 
     def evaluate(self, node: ast.Evaluate) -> None:
         call = node.value
@@ -378,13 +326,18 @@ class Choreography(Statements):
             if candidates := self.methods.callables.get(call.word.text):
                 arguments = self.values(call.arguments)
                 callee = choose_overload(call.word, candidates, [a.type for a in arguments])
-                self.b.op(chor.CallOp, arguments, callee=callee.reference())
+                self.b.op(
+                    chor.CallOp, calls.passed(self, callee, arguments), callee=callee.reference()
+                )
                 return
-            if call.word.text not in self.program.globals.callables:
+            if call.word.text not in {
+                *self.program.globals.callables,
+                *self.program.globals.generics,
+            }:
                 known = [*self.methods.callables, *self.program.globals.callables]
                 raise unknown("method", call.word, known)
             raise self.not_a_call(node)
-        self.step(node, _range_in(call))
+        self.step(node, ranged_target_in(call))
 
     def annotated(self, node: ast.Annotated) -> None:
         if isinstance(node.statement, ast.Assign | ast.Evaluate):
@@ -409,36 +362,36 @@ class Choreography(Statements):
             if not self.b.ops or not isinstance(self.b.ops[-1], pvl.WriteOp | pvl.CallOp):
                 raise self.not_a_call(node)
 
-        operands: Any
-        region: Any
-        operands, region = independently(
-            lambda: self.target(target) if target else [], lambda: self.within(target, action)
+        ranges = ranges_of(target)
+        built: list[Any] = independently(
+            lambda: target and self.target(target),
+            partial(self.within, ranges, action),
+            partial(self.filter, ranges),
         )
-        if target is None:
+        who, region, filter = built
+        if who is None:
             last = region.block.last_op
             if not last.operands:
                 raise no_endpoint(node.at)
             subject, *rest = last.operands
-            operands = self.inferred(acting_endpoint(subject, node.at, *rest))
-        self.b.op(chor.AtOp, operands, [region])
+            who = self.inferred(acting_endpoint(subject, node.at, *rest))
+        self.b.op(chor.AtOp, who.operands, [region, *filter], (), **who.properties)
 
     def communicate(self, node: ast.Communicate) -> None:
-        targets = [side.target or _range_in(side.value) for side in (node.sender, node.receiver)]
-        ranges = [target for target in targets if isinstance(target, ast.Range)]
-        if len(ranges) == 2:
-            raise error(
-                "ranged-statement",
-                ranges[1].at,
-                "only one side of a `communicate` can have a range",
-                help="index the other side with the binder: `F[i := a .. b]: ... -> G[i]: ...`",
-            )
-        members = ranges[0] if ranges else None
-        bounds = self.target(members)[1:] if members else []
+        sides = (node.sender, node.receiver)
+        targets = [side.target or ranged_target_in(side.value) for side in sides]
+        ranges = ranges_of(*targets)
+        for earlier, later in combinations(ranges, 2):
+            if (name := later.binder.text) == earlier.binder.text:
+                help = f"write `[{name}]` for the same index, or take another name for all-to-all"
+                raise error("ranged-statement", later.at, f"`{name}` has two ranges", help=help)
+        with self.out_of_scope(ranges):
+            bounds = [bound for members in ranges for bound in self.bounds(members)]
         with self.scopes.nested():
             others = [clause for clause in node.contract if clause.keyword != "channel_invariant"]
             self.contract(others, (), "`communicate`")
-            region = self.within(members, lambda: self.link(node, *targets))
-        self.b.op(chor.CommunicateOp, bounds, [region])
+            region = self.within(ranges, lambda: self.link(node, *targets))
+        self.b.op(chor.CommunicateOp, bounds, [region, *self.filter(ranges)])
 
     def link(self, node: ast.Communicate, source: ast.Expr | None, sink: ast.Expr | None) -> None:
         sides: list[sorts.SideOp] = []
@@ -446,25 +399,27 @@ class Choreography(Statements):
         def sender(side: ast.Side) -> None:
             region = self.b.region(lambda: self.value(side.value))
             if source is not None:
-                operands = self.target(source)
+                who = self.target(source)
             elif mention := sole_endpoint(pvl.yielded(region), side.at, "`name:` in front"):
-                operands = self.inferred(mention)
+                who = self.inferred(mention)
             else:
                 raise no_endpoint(side.at)
-            sides.append(self.b.op(chor.SenderOp, operands, [region]))
+            sides.append(self.b.op(chor.SenderOp, who.operands, [region]))
 
         def receiver(side: ast.Side) -> None:
             region = self.b.region(lambda: self.place(side.value))
             if sink is not None:
-                operands = self.target(sink)
+                who = self.target(sink)
             else:
-                operands = self.inferred(acting_endpoint(pvl.yielded(region), side.at))
-            sides.append(self.b.op(chor.ReceiverOp, operands, [region]))
+                who = self.inferred(acting_endpoint(pvl.yielded(region), side.at))
+            sides.append(self.b.op(chor.ReceiverOp, who.operands, [region]))
 
         independently(
             lambda: self.located(node.sender, sender), lambda: self.located(node.receiver, receiver)
         )
         message, place = (pvl.yielded(side.regions[0]) for side in sides)
+        if (message.type, pvl.element_of(place.type)) == (pvl.INT, pvl.FLOAT):
+            message = data.yield_float(self.b, sides[0].regions[0])
         self.fits(node.sender.value, message, place)
         types = [pvl.element_of(place.type), *(sorts.member_type(side.sort) for side in sides)]
         if clauses := [c for c in node.contract if c.keyword == "channel_invariant"]:

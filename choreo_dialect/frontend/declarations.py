@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+from typing import Any, TypeVar
 
 from xdsl.dialects.builtin import ModuleOp, StringAttr, UnitAttr
 from xdsl.ir import Attribute, Block, SSAValue
 
 from choreo_dialect import chor, pvl
-from choreo_dialect.diagnostics import CompileError, Errors, error
+from choreo_dialect.diagnostics import CompileError, Errors, Note, error, note
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.choreographies import Choreography
-from choreo_dialect.frontend.scopes import Namespace, Program, duplicate
+from choreo_dialect.frontend.generics import Template
+from choreo_dialect.frontend.scopes import Bindings, Namespace, Program, duplicate
 from choreo_dialect.frontend.statements import (
     METHOD_CLAUSES,
     Statements,
@@ -24,6 +29,7 @@ from choreo_dialect.frontend.unsupported import unsupported
 from choreo_dialect.ir.builder import Binder, Builder, int_attr, place_of
 from choreo_dialect.ir.symbols import Symbols
 
+_T = TypeVar("_T")
 _CLAUSES: dict[type[pvl.CallableOp], tuple[str, ...]] = {
     pvl.FunctionOp: ("requires", "ensures", "given", "decreases"),
     pvl.PredicateOp: (),
@@ -34,7 +40,7 @@ _CLAUSES: dict[type[pvl.CallableOp], tuple[str, ...]] = {
 
 
 def build_module(declarations: Sequence[ast.Declaration], errors: Errors) -> ModuleOp:
-    return _Declarations(errors).module(declarations)
+    return _Declarations(errors).build(declarations)
 
 
 def _kind(node: ast.Callable, in_adt: bool) -> type[pvl.CallableOp]:
@@ -56,41 +62,154 @@ class _Declarations:
         self.errors = errors
         self.program = Program()
         self.location = Statements(self.program, errors).location
-        self.bodies: list[Callable[[], None]] = []
+        self.module = ModuleOp([])
+        self.bodies = deque[tuple[Callable[[], None], Bindings, tuple[Note, ...]]]()
+        """What is yet to be built, each with its types and the notes for its errors."""
+        self.notes: tuple[Note, ...] = ()
+        self.templates: list[Template[Any]] = []
+        self.instances = 0
+        self.symbols: Symbols | None = None
+        """Set once all bodies are built. An instance that comes later is then built at once."""
 
     def builder(self, node: ast.Node) -> Builder:
         return Builder(self.location(node.at))
 
-    def module(self, declarations: Sequence[ast.Declaration]) -> ModuleOp:
-        module = ModuleOp([])
-        block = module.body.block
+    def later(self, build: Callable[[], None]) -> None:
+        self.bodies.append((build, self.program.bindings, self.notes))
+
+    @contextmanager
+    def inside(self, bindings: Bindings, notes: tuple[Note, ...]) -> Generator[None]:
+        """Build with these types. An error also says which instance it is in."""
+        outer, self.notes, start = self.notes, notes, len(self.errors.found)
+        try:
+            with self.program.bound(bindings):
+                yield
+        finally:
+            self.notes, found = outer, self.errors.found
+            for n in range(start, len(found)) if notes else ():
+                found[n] = replace(found[n], notes=tuple(dict.fromkeys([*found[n].notes, *notes])))
+
+    def build_bodies(self) -> None:
+        while self.bodies:
+            build, bindings, notes = self.bodies.popleft()
+            with self.inside(bindings, notes), self.errors:
+                build()
+
+    def build(self, declarations: Sequence[ast.Declaration]) -> ModuleOp:
+        block, program = self.module.body.block, self.program
         types: dict[ast.Declaration, Namespace] = {}
         for node in declarations:
-            if isinstance(node, ast.Class | ast.Adt):
-                with self.errors:
-                    kind = pvl.ClassOp if isinstance(node, ast.Class) else pvl.AdtOp
-                    op = self.builder(node).declare(kind, self.program.globals.symbol(node.word))
-                    types[node] = self.program.declare_type(node.word, op)
+            with self.errors:
+                if isinstance(node, ast.Enum):
+                    self.enum(node)
+                elif isinstance(node, ast.Class) and node.type_parameters:
+                    self.generic_class(node)
+                elif isinstance(node, ast.Class | ast.Adt):
+                    types[node] = self.declare_type(node, node.word)
         choreographies: list[tuple[ast.Choreography, chor.ChoreographyOp]] = []
         for node in declarations:
             with self.errors:
                 if isinstance(node, ast.Callable):
-                    self.callable(node, self.program.globals, block)
+                    self.member(node, program.globals, block)
                 elif isinstance(node, ast.Choreography):
                     choreographies.append((node, self.choreography(node, block)))
                 elif isinstance(node, ast.Class | ast.Adt) and node in types:
                     self.container(node, types[node], block)
-        for body in self.bodies:
-            with self.errors:
-                body()
+        self.build_bodies()
         # Last, because inference needs to know which functions read the heap.
-        symbols = Symbols(module)
+        self.symbols = symbols = Symbols(self.module)
         for node, op in choreographies:
-            Choreography(self.program, self.errors, symbols, op).build(node)
-        return module
+            Choreography(program, self.errors, symbols, op).build(node)
+        for template in self.templates:
+            if not template.instances:
+                with self.errors:
+                    self.check_unused(template)
+        return self.module
+
+    def declare_type(self, node: ast.Class | ast.Adt, word: ast.Word) -> Namespace:
+        kind = pvl.ClassOp if isinstance(node, ast.Class) else pvl.AdtOp
+        op = self.builder(node).declare(kind, self.program.globals.symbol(word))
+        return self.program.declare_type(word, op)
+
+    def enum(self, node: ast.Enum) -> None:
+        for clause in node.contract:
+            raise error(
+                "misplaced", clause.at, f"`{clause.keyword}` cannot stand on an enumeration"
+            )
+        cases: dict[str, ast.Word] = {}
+        for word in node.cases:
+            if (first := cases.setdefault(word.text, word)) is not word:
+                self.errors.found += duplicate(word, first.at).diagnostics
+        op = self.builder(node).put(pvl.EnumOp(self.program.globals.symbol(node.word), list(cases)))
+        self.program.declare_enum(node.word, op)
+        self.module.body.block.add_op(op)
+
+    # Generics
+
+    def template(
+        self, node: ast.Class | ast.Callable, declare: Callable[[ast.Word], _T]
+    ) -> Template[_T]:
+        def instance(name: ast.Word, bindings: Bindings, use: ast.Word) -> _T:
+            self.instances += 1
+            with self.inside(bindings, (note(use.at, f"`{name.text}` is needed here"),)):
+                return declare(name)
+
+        self.templates.append(
+            Template(node, self.program.bindings, instance, lambda: self.instances)
+        )
+        return self.templates[-1]
+
+    def complete(self, template: Template[_T], use: ast.Word, types: Sequence[pvl.DataType]) -> _T:
+        """An instance for a choreography has its bodies at once, as inference looks into them."""
+        symbols, self.symbols, count = self.symbols, None, self.instances
+        try:
+            return template(use, types)
+        finally:
+            if symbols is not None and count != self.instances:
+                self.build_bodies()
+                for op in self.module.ops:
+                    assert isinstance(op, pvl.SymbolOp)
+                    symbols.index(op)
+            self.symbols = symbols
+
+    def generic_class(self, node: ast.Class) -> None:
+        def declare(name: ast.Word) -> pvl.DataType:
+            if name.text not in self.program.types:
+                space = self.declare_type(node, name)
+                space.bindings = self.program.bindings
+                self.container(node, space, self.module.body.block)
+            return self.program.type(ast.Type(name.at, name, builtin=False))
+
+        self.program.require_new_type(node.word)
+        instantiate = partial(self.complete, self.template(node, declare))
+        self.program.generic_classes[node.word.text] = node, instantiate
+
+    def member(self, node: ast.Callable, space: Namespace, block: Block) -> None:
+        if not node.type_parameters:
+            self.callable(node, space, block)
+            return
+
+        def declare(name: ast.Word) -> pvl.CallableOp:
+            return self.callable(replace(node, word=name), space, block)
+
+        instantiate = partial(self.complete, self.template(node, declare))
+        space.generics.setdefault(node.word.text, []).append((node, instantiate))
+
+    def check_unused(self, template: Template[Any]) -> None:
+        """What has no instance is still checked and proved, for types of which nothing is known."""
+        types: list[pvl.DataType] = []
+        for word in template.node.type_parameters:
+            name = replace(word, text=f"any {word.text}", quoted=True)
+            if name.text not in self.program.types:
+                opaque = ast.Adt(word.at, [], name, [])
+                self.container(opaque, self.declare_type(opaque, name), self.module.body.block)
+            types.append(self.program.type(ast.Type(word.at, name, builtin=False)))
+        self.complete(template, template.node.word, types)
+
+    # Declarations
 
     def choreography(self, node: ast.Choreography, block: Block) -> chor.ChoreographyOp:
-        binders = [(v.name.text, self.program.type(v.type)) for v in node.parameters]
+        binders = [self.program.parameter(v) for v in node.parameters]
         symbol = self.program.globals.symbol(node.word)
         op = self.builder(node).declare(chor.ChoreographyOp, symbol, binders)
         block.add_op(op)
@@ -107,15 +226,15 @@ class _Declarations:
                 if clause.keyword != "lock_invariant" or isinstance(node, ast.Adt):
                     message = f"`{clause.keyword}` cannot stand on a class or data type"
                     raise error("misplaced", clause.at, message)
-                self.bodies.append(partial(self.formula, clause, space))
+                self.later(partial(self.formula, clause, space))
         for member in node.members:
             with self.errors:
                 if isinstance(member, ast.Fields):
                     self.fields(member, space, content)
                 elif isinstance(member, ast.Clause):
-                    self.bodies.append(partial(self.formula, member, space))
+                    self.later(partial(self.formula, member, space))
                 else:
-                    self.callable(member, space, content)
+                    self.member(member, space, content)
         if isinstance(op, pvl.ClassOp) and not space.constructors:
             space.constructors.append(self.implicit_constructor(op, space, node))
 
@@ -178,7 +297,7 @@ class _Declarations:
             b.formula(pvl.EnsuresOp, lambda: b.all(grants))
         return op
 
-    def callable(self, node: ast.Callable, space: Namespace, block: Block) -> None:
+    def callable(self, node: ast.Callable, space: Namespace, block: Block) -> pvl.CallableOp:
         try:
             op = self.signature(node, space)
         except CompileError:
@@ -195,7 +314,8 @@ class _Declarations:
         # The check of the whole module reports a repeated signature.
         if all(types != [parameter.type for parameter in other.parameters] for other in group):
             group.append(op)
-        self.bodies.append(partial(self.body, node, op, space))
+        self.later(partial(self.body, node, op, space))
+        return op
 
     def signature(self, node: ast.Callable, space: Namespace) -> pvl.CallableOp:
         in_adt = isinstance(space.op, pvl.AdtOp)
@@ -219,8 +339,8 @@ class _Declarations:
         if isinstance(space.op, pvl.ClassOp) and "static" not in properties:
             binders.append(("this", space.op.type))
         given, yields = self.ghosts(node, kind)
-        binders += [(v.name.text, self.program.type(v.type)) for v in (*node.parameters, *given)]
-        binders += [(v.name.text, place_of(self.program.type(v.type))) for v in yields]
+        binders += [self.program.parameter(v) for v in (*node.parameters, *given)]
+        binders += [(name, place_of(type)) for name, type in map(self.program.parameter, yields)]
         if given:
             properties["given_count"] = int_attr(len(given))
         word = node.word if node.result else ast.Word(node.at, node.word.text, quoted=True)
@@ -231,7 +351,7 @@ class _Declarations:
 
     def body(self, node: ast.Callable, op: pvl.CallableOp, space: Namespace) -> None:
         s = Statements(self.program, self.errors, space if space.op else None)
-        s.this, b = op.this, s.b
+        s.this, s.result_type, b = op.this, op.result_type, s.b
         given, yields = self.ghosts(node, type(op))
         variables = [*node.parameters, *given, *yields]
         arguments = [*op.parameters, *op.given, *op.yields]

@@ -11,12 +11,13 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Diagnostic, Errors, Position, error, note
-from choreo_dialect.frontend import ast, calls, order
+from choreo_dialect.frontend import ast, calls, data, order
 from choreo_dialect.frontend.scopes import (
     Namespace,
     Program,
     Scopes,
     already_reported,
+    composite,
     unknown,
     unknown_word,
 )
@@ -69,6 +70,9 @@ class Expressions:
         self._file = StringAttr("")
         self._rules: dict[type[ast.Expr], Callable[[Any], SSAValue]] = {
             ast.Integer: lambda node: self.b.integer(node.value),
+            ast.Decimal: lambda node: self.b.put(pvl.FloatOp(node.value)).result,
+            ast.Text: lambda node: self.b.put(pvl.StringOp(node.value)).result,
+            ast.Bundle: partial(data.bundle, self),
             ast.Name: self.name,
             ast.Special: self.special,
             ast.Operator: self.operator,
@@ -125,7 +129,7 @@ class Expressions:
         return independently(*[lambda node=node: self.value(node) for node in nodes])
 
     def typed(self, node: ast.Expr, wanted: Attribute) -> SSAValue:
-        return expect(node, self.value(node), wanted)
+        return expect(node, data.converted(self.b, self.value(node), wanted), wanted)
 
     def part(self, node: ast.Expr, wanted: Attribute | None = None) -> Region:
         """An expression that is built now, and put in its place later."""
@@ -207,7 +211,14 @@ class Expressions:
             return self.b.field(self.receiver(word), field)
         if self.owner and word.text in self.owner.broken:
             raise already_reported()
-        raise unknown_word("name", word, [*self.scopes.names(), *fields, *_CONSTANTS])
+        if word.text == "None" and not word.quoted:
+            return self.b.constant("None")
+        if case := data.enum_case(self, None, word):
+            return case
+        cases = [name for enum in self.program.enums.values() for name in enum.names]
+        raise unknown_word(
+            "name", word, [*self.scopes.names(), *fields, *cases, *_CONSTANTS, "None"]
+        )
 
     def name(self, node: ast.Name) -> SSAValue:
         return self.load(self.lookup(node))
@@ -216,26 +227,23 @@ class Expressions:
         return self.load(self.selected(node))
 
     def selected(self, node: ast.Member) -> SSAValue:
+        if isinstance(qualifier := node.receiver, ast.Name) and not self.is_declared(
+            qualifier.word
+        ):
+            enum = self.program.enums.get(qualifier.word.text)
+            if enum and (case := data.enum_case(self, enum, node.word)):
+                return case
         receiver, word, b = self.value(node.receiver), node.word, self.b
         if members := self.program.members(receiver.type):
             if word.text not in members.fields:
                 raise members.missing("field", word, members.fields)
             return b.field(receiver, members.fields[word.text])
-        known: dict[str, Callable[[], SSAValue]] = {}
-        if isinstance(receiver.type, pvl.ArrayType):
-            known["length"] = lambda: b.length(receiver)
-        if isinstance(receiver.type, pvl.SeqType | pvl.SetType):
-            known["size"] = lambda: b.size(receiver)
-            known["isEmpty"] = lambda: b.eq(b.size(receiver), b.integer(0))
-        if isinstance(receiver.type, pvl.SeqType):
-            known["head"] = lambda: b.index(receiver, b.integer(0))
-            known["tail"] = lambda: b.binary(pvl.DropOp, receiver, b.integer(1))
-        if word.text not in known:
-            raise unknown(f"field of {pvl.spell(receiver.type)}", word, known)
-        return known[word.text]()
+        return data.member(b, receiver, word)
 
     def indexed(self, node: ast.Operator) -> SSAValue:
         base, index = self.values(node.operands)
+        if isinstance(base.type, pvl.MapType):
+            return self.b.binary(pvl.LookupOp, base, expect(node.operands[1], index, base.type.key))
         expect(node.operands[1], index, pvl.INT)
         expect_kind(node.operands[0], base, pvl.SeqType | pvl.ArrayType, "a sequence or an array")
         is_array = isinstance(base.type, pvl.ArrayType)
@@ -260,6 +268,8 @@ class Expressions:
         help = None
         if isinstance(value.owner, pvl.IndexOp):
             help = "a sequence cannot be changed: use an array, or assign `xs[i -> v]` to the whole"
+        elif isinstance(value.owner, pvl.LookupOp):
+            help = "a map cannot be changed: assign `m.add(k, v)` to the whole"
         message = "only a variable, a field or an array cell can be assigned"
         return error("not-assignable", ast.start(node), message, help=help)
 
@@ -288,6 +298,12 @@ class Expressions:
 
     def binary(self, node: ast.Operator) -> SSAValue:
         left, right = self.values(node.operands)
+        if (on_floats := data.float_operator(self.b, node.symbol, left, right)) is not None:
+            return on_floats
+        if node.symbol in ("==", "!=") and isinstance(left.type, pvl.OptionType):
+            right = data.converted(self.b, right, left.type)
+        elif node.symbol in ("::", "in", "\\in") and isinstance(right.type, pvl.SeqType):
+            left = data.converted(self.b, left, right.type.element)
         if node.symbol == "++":
             expect_kind(node.operands[0], left, pvl.SeqType, "a sequence")
             if right.type != left.type:
@@ -313,14 +329,19 @@ class Expressions:
 
     def negate(self, node: ast.Operator) -> SSAValue:
         operand = node.operands[0]
-        value = expect_kind(operand, self.value(operand), pvl.NumberType, "a number")
+        value = expect_kind(
+            operand, self.value(operand), pvl.NumberType | pvl.FloatType, "a number"
+        )
+        if value.type == pvl.FLOAT:
+            return self.b.put(pvl.NegFOp(value)).result
         return self.b.value(pvl.NegOp, pvl.INT if value.type == pvl.INT else pvl.RATIONAL, [value])
 
     def size(self, node: ast.Operator) -> SSAValue:
         value = self.value(node.operands[0])
         if isinstance(value.type, pvl.ArrayType):
             raise error("type", node.at, "`|...|` does not take an array", help="use `.length`")
-        expect_kind(node.operands[0], value, pvl.SeqType | pvl.SetType, "a sequence or a set")
+        kinds = pvl.SeqType | pvl.SetType | pvl.MapType
+        expect_kind(node.operands[0], value, kinds, "a sequence, a set or a map")
         return self.b.size(value)
 
     def select(self, node: ast.Operator) -> SSAValue:
@@ -330,16 +351,20 @@ class Expressions:
             lambda: self.b.region(lambda: self.value(first)),
             lambda: self.b.region(lambda: self.value(second)),
         )
+        arms = {pvl.yielded(region).type: region for region in parts[1:]}
+        if arms.keys() == {pvl.INT, pvl.FLOAT}:
+            data.yield_float(self.b, arms[pvl.INT])
         types = [pvl.yielded(region).type for region in parts[1:]]
         type = common_type(node.at, types, "the two arms of `? :`")
         return self.b.value(pvl.SelectOp, type, parts[:1], parts[1:])
 
     def update(self, node: ast.Operator) -> SSAValue:
-        sequence, index, value = operands = self.values(node.operands)
+        sequence, index, value = self.values(node.operands)
         expect_kind(node.operands[0], sequence, pvl.SeqType, "a sequence")
+        value = data.converted(self.b, value, pvl.element_of(sequence.type))
         expect(node.operands[1], index, pvl.INT)
         expect(node.operands[2], value, pvl.element_of(sequence.type))
-        return self.b.value(pvl.UpdateOp, sequence.type, operands)
+        return self.b.value(pvl.UpdateOp, sequence.type, [sequence, index, value])
 
     def slice(self, node: ast.Operator) -> SSAValue:
         b, (sequence, lo, hi) = self.b, node.operands
@@ -359,14 +384,14 @@ class Expressions:
         amount, resource = node.operands
         return self.b.scale(self.amount(amount), self.typed(resource, pvl.RESOURCE))
 
-    def data(self, node: ast.Expr) -> SSAValue:
+    def datum(self, node: ast.Expr) -> SSAValue:
         return expect_kind(node, self.value(node), pvl.DataType, "a value")
 
     def unfolding(self, node: ast.Operator) -> SSAValue:
         instance, body = node.operands
         calls.refuse_unless_null(instance)
         predicate = expect_kind(instance, self.value(instance), pvl.ResourceType, "a predicate")
-        region = self.b.region(lambda: self.data(body))
+        region = self.b.region(lambda: self.datum(body))
         return self.b.value(pvl.UnfoldingOp, pvl.yielded(region).type, [predicate], [region])
 
     def trigger(self, node: ast.Operator) -> SSAValue:
@@ -386,15 +411,18 @@ class Expressions:
         values = self.values(node.elements)
         if node.element is not None:
             element: Attribute = self.program.type(node.element)
+        elif {value.type for value in values} == {pvl.INT, pvl.FLOAT}:
+            element = pvl.FLOAT
         else:
             element = common_type(node.at, [value.type for value in values], "the elements")
         if not isinstance(element, pvl.DataType):
             message = f"a collection cannot have the element type {pvl.spell(element)}"
             raise error("type", node.at, message, help=f"give the type: `{node.kind}<T> {{...}}`")
+        values = [data.converted(self.b, value, element) for value in values]
         for item, value in zip(node.elements, values, strict=True):
             expect(item, value, element)
         kind = pvl.SeqType if node.kind == "seq" else pvl.SetType
-        return self.b.value(pvl.CollectionOp, kind(element), values)
+        return self.b.value(pvl.CollectionOp, composite(node.at, kind, element), values)
 
     def quantifier(self, node: ast.Quantifier) -> SSAValue:
         b, separating = self.b, node.keyword == "\\forall*"
@@ -455,7 +483,7 @@ class Expressions:
                     raise unsupported(node.label.at, "`\\old` at a label that may be skipped", hint)
                 raise unknown("label", node.label, self.labels.names(), note(None, hint))
             label = local.declared
-        return self.b.old(label, lambda: self.data(node.body))
+        return self.b.old(label, lambda: self.datum(node.body))
 
     def range(self, node: ast.Range) -> SSAValue:
         raise error("bad-target", node.at, "a range of endpoints can only stand as a target")

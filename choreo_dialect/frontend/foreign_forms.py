@@ -31,14 +31,11 @@ _FORMS = [
     _Form("axioms outside an `adt`", r"axiom NAME @ \{"),
     _Form("bags", r" b @ \{"),
     _Form("set comprehensions", r"@ \|", inside="{"),
-    _Form("ranges as sequences", r"@ \.\.", inside="[", help="`{a .. b}` is the set"),
-    _Form("filters on ranges", r":= [^;]* \.\. [^;]* @ ;", inside="["),
-    _Form("families with several indices", r"endpoints? NAME \[ [^;]* \] @ \["),
-    _Form("endpoints as parameters", r"[(,] endpoint NAME @ NAME"),
+    _Form("vectors", r" vector < [^;]*@"),
     _Form("`if (*)`", r"if \( @ \* \)"),
     _Form("contracts on labels", r"@ label NAME ;"),
     _Form("overloaded operators", r"NAME @ \+ \("),
-    _Form("maps", r"\+\+ \( [^;]*@ ,", inside="("),
+    _Form("`++` on a map", r"\+\+ \( [^;]*@ ,", inside="(", help="write `m.add(k, v)`"),
     _Form("pointers", rf"@ \* {_OPERAND}"),
     _Form("bit operators", rf"@ \| {_OPERAND}|< @ <|> @ >"),
     _Form("casts", rf"([^\w`\]] |return |assert )\( NAME (\[\] )*\) @ {_OPERAND}"),
@@ -52,7 +49,6 @@ _FORMS = [
 _STATEMENT_FOLLOWS = {";", "{", "}", ")", "else", "pure", "inline", "static"}
 _IN_EXPRESSIONS = {"reveal", "Reducible"}
 """These are followed by something that could not follow a name."""
-_BUILTIN_TYPES = {"INT", "BOOL", "BOOLEAN", "FRAC", "ZFRAC", "RATIONAL", "RESOURCE", "VOID"}
 
 
 def _is_word(token: Token) -> bool:
@@ -98,34 +94,3 @@ def _keywords(before: Sequence[Token], stop: Token) -> Iterable[Token]:
             yield token
     if _is_word(stop):
         yield stop
-
-
-def refused_type_arguments(
-    before: Sequence[Token], after: Iterable[Token], may_compare: bool, in_list: bool
-) -> CompileError | None:
-    """
-    `before` ends in a name, and `after` begins with `<`. The grammar would read `Box<T> b` as two
-    comparisons, which no types allow. Only in a list can `a < b, c > d` be just that.
-    """
-    inside: list[Token] = []
-    depth, has_comma, tokens = 0, False, iter(after)
-    for token in tokens:
-        is_length = token.type == "NUMBER" and has_comma  # As in `vector<int, 3>`.
-        if not (_is_word(token) or is_length or token.text in ("<", ">", ",", "[]")):
-            return None
-        inside.append(token)
-        has_comma = has_comma or token.text == ","
-        depth += (token.text == "<") - (token.text == ">")
-        if not depth:
-            break
-    following = next(tokens, None)
-    if depth or following is None or len(inside) < 3:
-        return None
-    refusal = _first_refused([before[-1], *inside])
-    if may_compare and in_list and has_comma:
-        names_a_type = any(token.types[0] in _BUILTIN_TYPES for token in inside)
-        if not names_a_type and not (refusal and following.text == "{"):
-            return None
-    declared = len(before) > 1 and before[-2].text in ("class", "adt")
-    feature = "generic classes and data types" if declared else "generic types, functions and calls"
-    return refusal or unsupported(inside[0].at, feature)

@@ -10,13 +10,13 @@ from choreo_dialect.ir.trees import depends_on, expression_of, fingerprint, tree
 
 def sole_endpoint(value: SSAValue, at: Position, annotation: str) -> Mention | None:
     """The one endpoint that an expression mentions, or `None` if it mentions none."""
-    found = {(m.sort, m.index and fingerprint(m.index)): m for m in mentions(value)}
+    found = {(m.sort, *map(fingerprint, m.indices)): m for m in mentions(value)}
     if not found:
         return None
     first, *others = found.values()
     bound = [a for op in tree(value) for region in op.regions for a in region.block.args]
-    if others or (first.index is not None and depends_on(first.index, *bound)):
-        names = dict.fromkeys(f"`{_name(mention.sort)}`" for mention in found.values())
+    if others or any(depends_on(index, *bound) for index in first.indices):
+        names = dict.fromkeys(f"`{sorts.title_of(mention.sort)}`" for mention in found.values())
         which = " and ".join(names) if len(names) > 1 else f"several members of {[*names][0]}"
         raise error(
             "several-endpoints",
@@ -47,9 +47,3 @@ def acting_endpoint(subject: SSAValue, at: Position, *rest: SSAValue) -> Mention
 def no_endpoint(at: Position, annotation: str = "`name:` in front") -> Exception:
     message = "cannot infer an endpoint for this: it mentions no endpoint"
     return error("no-endpoint", at, message, help=f"say which one it belongs to, with {annotation}")
-
-
-def _name(sort: SSAValue) -> str:
-    op = sorts.sort_of(sort)
-    assert op is not None
-    return op.source_name

@@ -1,8 +1,17 @@
 """Reads IR as text. Operations without a location get their place in the file."""
 
+from contextlib import suppress
+
 from xdsl.context import Context
-from xdsl.dialects.builtin import FileLineColLoc, ModuleOp, StringAttr, SymbolRefAttr, UnknownLoc
-from xdsl.ir import Operation
+from xdsl.dialects.builtin import (
+    BytesAttr,
+    FileLineColLoc,
+    ModuleOp,
+    StringAttr,
+    SymbolRefAttr,
+    UnknownLoc,
+)
+from xdsl.ir import Attribute, Operation
 from xdsl.parser import Parser
 from xdsl.utils.exceptions import ParseError, VerifyException
 
@@ -20,6 +29,14 @@ class _LocatingParser(Parser):
         self.source = source
         self.file = StringAttr(source.name)
         self.depth = 0
+
+    def _parse_optional_builtin_attr(self) -> Attribute | None:
+        """xDSL prints a string that is not ASCII with escapes, and takes that for bytes."""
+        attribute = super()._parse_optional_builtin_attr()
+        if isinstance(attribute, BytesAttr):
+            with suppress(UnicodeError):
+                return StringAttr(attribute.data.decode())
+        return attribute
 
     def parse_operation(self) -> Operation:
         at = self.source.position(self.pos)

@@ -14,7 +14,8 @@ from lark.parsers.lalr_analysis import Shift
 
 from choreo_dialect.diagnostics import CompileError, Errors, error, note, too_deep
 from choreo_dialect.frontend import ast
-from choreo_dialect.frontend.foreign_forms import REACH, refused_form, refused_type_arguments
+from choreo_dialect.frontend.angle_brackets import mark_type_arguments
+from choreo_dialect.frontend.foreign_forms import REACH, refused_form
 from choreo_dialect.frontend.source import Source
 from choreo_dialect.frontend.syntax_tree import TreeBuilder
 from choreo_dialect.frontend.tokens import BAD, END, Token, bad_token, tokenize
@@ -31,6 +32,7 @@ _CLOSERS = set(_CLOSER.values())
 _SPELLINGS = {
     "NAME": "a name",
     "NUMBER": "a number",
+    "TYPE_ARGUMENTS": "`<`",
     "BLOCK": "`{`",
     "BRACE": "`{`",
     "LEFT_ARROW": "`<-`",
@@ -44,7 +46,7 @@ _PHRASES = [
     ("NUMBER", "an expression"),
     ("INT", "a type"),
 ]
-_OPERATORS = "? ==> || && ** == != < <= > >= \\in in + - * / % \\ :: . ?. [ ( [] given yields"
+_OPERATORS = "? ==> || && ** == != < <= > >= \\in in + - * / % \\ ^^ :: . ?. [ ( [] given yields"
 
 
 @cache
@@ -75,7 +77,7 @@ class _Parser:
     def __init__(self, source: Source) -> None:
         self.state: Any = cast(Any, _lark()).parse_interactive("").parser_state
         self.table: Any = self.state.parse_conf.states
-        self.stream: Iterator[Token] = tokenize(source, _terminals())
+        self.stream: Iterator[Token] = mark_type_arguments(tokenize(source, _terminals()))
         self.ahead: list[Token] = []
         self.recent: list[Token] = []
         """The tokens of the statement or declaration that is being read."""
@@ -97,7 +99,7 @@ class _Parser:
             if len(token.types) > 1:
                 token.type = self.best_reading()[0]
             # Trying first keeps the stack as it was, which tells best what was expected.
-            if self.after(token.type) is not None and not self.type_arguments(token):
+            if self.after(token.type) is not None:
                 result = self.feed(token)
                 if token.type == END:
                     self.errors.raise_if_any()
@@ -206,22 +208,12 @@ class _Parser:
         opener = self.open[-1][0] if self.open else None
         bracket = opener.text if opener and opener.type != "BLOCK" else None
         expected = self.expected()
-        refusal = self.type_arguments(token)
-        refusal = refusal or refused_form(self.recent, after, bracket, "SEMICOLON" in expected)
+        refusal = refused_form(self.recent, after, bracket, "SEMICOLON" in expected)
         # Only `par` takes a contract that a block follows.
         in_par = {"REQUIRES", "BLOCK"} <= expected and "WHILE" not in expected
         if refusal is None and in_par and "NAME" in token.types:
             return unsupported(token.at, "`par` without a block", "put `{ }` around its body")
         return refusal
-
-    def type_arguments(self, token: Token) -> CompileError | None:
-        if token.text != "<" or not self.recent:
-            return None
-        if self.recent[-1].type not in ("NAME", "CONSTRUCTOR"):
-            return None
-        in_list = bool(self.open) and self.open[-1][0].type != "BLOCK"
-        after = map(self.peek, range(REACH))
-        return refused_type_arguments(self.recent, after, self.after("LT") is not None, in_list)
 
     def explain(self, token: Token) -> CompileError:
         if token.type == BAD:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import TypeVar
 
 from xdsl.ir import Attribute, SSAValue
+from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Note, Where, error, note, too_deep
@@ -17,6 +19,7 @@ from choreo_dialect.ir.builder import Thunk
 from choreo_dialect.support.limits import MAX_NESTING
 from choreo_dialect.support.names import symbol_for
 
+_T = TypeVar("_T")
 _BUILTIN_TYPES: dict[str, pvl.DataType] = {
     "int": pvl.INT,
     "bool": pvl.BOOL,
@@ -25,7 +28,20 @@ _BUILTIN_TYPES: dict[str, pvl.DataType] = {
     "zfrac": pvl.ZFRAC,
     "rational": pvl.RATIONAL,
 }
-_COLLECTIONS = {"seq": pvl.SeqType, "set": pvl.SetType, "[]": pvl.ArrayType}
+_NAMED_TYPES: dict[str, pvl.DataType] = {"string": pvl.STRING, "float64": pvl.FLOAT}
+"""These, like the last three below, give way to a declaration of the same name."""
+_COMPOSITES: dict[str, tuple[int, Callable[..., pvl.DataType]]] = {
+    "seq": (1, pvl.SeqType),
+    "set": (1, pvl.SetType),
+    "[]": (1, pvl.ArrayType),
+    "option": (1, pvl.OptionType),
+    "tuple": (2, pvl.TupleType),
+    "map": (2, pvl.MapType),
+}
+Bindings = dict[str, pvl.DataType]
+"""The type that each type parameter stands for."""
+Instantiate = Callable[[ast.Word, Sequence[pvl.DataType]], _T]
+"""Gives a generic declaration for these types. The word is where that is asked for."""
 
 
 def already_reported() -> CompileError:
@@ -62,6 +78,10 @@ class Namespace:
         default_factory=dict[str, list[pvl.CallableOp]]
     )
     constructors: list[pvl.CallableOp] = field(default_factory=list[pvl.CallableOp])
+    generics: dict[str, list[tuple[ast.Callable, Instantiate[pvl.CallableOp]]]] = field(
+        default_factory=dict
+    )
+    bindings: Bindings = field(default_factory=Bindings)
     broken: set[str] = field(default_factory=set[str])
     """Names whose declaration had an error."""
     unquoted: set[str] = field(default_factory=set[str])
@@ -91,12 +111,35 @@ class Program:
         self.types: dict[str, Namespace] = {}
         self.refused_ghosts: dict[pvl.CallableOp, set[str]] = {}
         """The ghost parameters that a declaration could not take. Its callers may name them."""
+        self.generic_classes: dict[str, tuple[ast.Class, Instantiate[pvl.DataType]]] = {}
+        self.enums: dict[str, pvl.EnumOp] = {}
+        self.bindings = Bindings()
+        """Those of the declaration that is being built."""
         self._by_symbol: dict[Attribute, Namespace] = {}
         self._types: dict[str, pvl.DataType] = {}
 
-    def declare_type(self, word: ast.Word, op: pvl.ContainerOp) -> Namespace:
+    @contextmanager
+    def bound(self, bindings: Bindings) -> Generator[None]:
+        outer, self.bindings = self.bindings, bindings
+        try:
+            yield
+        finally:
+            self.bindings = outer
+
+    def require_new_type(self, word: ast.Word) -> None:
         if first := self.types.get(word.text):
             raise duplicate(word, first.op)
+        if enum := self.enums.get(word.text):
+            raise duplicate(word, enum)
+        if generic := self.generic_classes.get(word.text):
+            raise duplicate(word, generic[0].at)
+
+    def declare_enum(self, word: ast.Word, op: pvl.EnumOp) -> None:
+        self.require_new_type(word)
+        self.enums[word.text], self._types[word.text] = op, op.type
+
+    def declare_type(self, word: ast.Word, op: pvl.ContainerOp) -> Namespace:
+        self.require_new_type(word)
         kind = pvl.RefType if isinstance(op, pvl.ClassOp) else pvl.AdtType
         self._types[word.text] = kind(op.reference())
         self.types[word.text] = self._by_symbol[op.reference()] = Namespace(op)
@@ -105,21 +148,61 @@ class Program:
     def members(self, type: Attribute) -> Namespace | None:
         return self._by_symbol[type.symbol] if isinstance(type, pvl.RefType) else None
 
+    def parameter(self, node: ast.Variable) -> tuple[str, pvl.DataType]:
+        """A parameter that is no role."""
+        if node.is_role:
+            message = "only a method of a choreography can take an endpoint as a role"
+            raise error("misplaced", node.at, message, help="leave out `endpoint`")
+        return node.name.text, self.type(node.type)
+
     def type(self, node: ast.Type, depth: int = 0) -> pvl.DataType:
         name = node.name.text
         if depth > MAX_NESTING:
             raise too_deep(node.at, "this type")
-        if node.element is not None:
-            return _COLLECTIONS[name](self.type(node.element, depth + 1))
+        if node.arguments or (name in self.generic_classes and name not in self.bindings):
+            return self._applied(node, depth)
         if not node.builtin:
-            if name not in self._types:
-                raise unknown_word("type", node.name, [*self.types, *_BUILTIN_TYPES])
-            return self._types[name]
+            if found := self.bindings.get(name) or self._types.get(name) or _NAMED_TYPES.get(name):
+                return found
+            if name in _COMPOSITES and not node.name.quoted:
+                return self._applied(node, depth)
+            known = [*self.bindings, *self._types, *_BUILTIN_TYPES, *_NAMED_TYPES]
+            raise unknown_word("type", node.name, known)
         if name == "resource":
             raise unsupported(node.at, "values of the type `resource`", "declare a predicate")
         if name not in _BUILTIN_TYPES:
             raise error("type", node.at, f"no value has the type `{name}`")
         return _BUILTIN_TYPES[name]
+
+    def _applied(self, node: ast.Type, depth: int) -> pvl.DataType:
+        word, generic = (
+            node.name,
+            None if node.builtin else self.generic_classes.get(node.name.text),
+        )
+        if generic is None and word.text not in _COMPOSITES:
+            if word.text in self._types or word.text in self.bindings:
+                raise error("type", node.at, f"`{word.text}` takes no type arguments")
+            raise unknown_word("generic type", word, [*self.generic_classes, *_COMPOSITES])
+        count = len(generic[0].type_parameters) if generic else _COMPOSITES[word.text][0]
+        require_type_arguments(word, count, len(node.arguments))
+        arguments = [self.type(argument, depth + 1) for argument in node.arguments]
+        if generic:
+            return generic[1](word, arguments)
+        return composite(node.at, _COMPOSITES[word.text][1], *arguments)
+
+
+def composite(at: Where, kind: Callable[..., _T], *arguments: Attribute) -> _T:
+    try:
+        return kind(*arguments)
+    except VerifyException as problem:
+        raise error("type", at, str(problem), help="use a sequence") from None
+
+
+def require_type_arguments(word: ast.Word, wanted: int, found: int) -> None:
+    if wanted != found:
+        counted = "1 type argument" if wanted == 1 else f"{wanted} type arguments"
+        help = f"write `{word.text}<{', '.join(['int'] * wanted)}>`, say"
+        raise error("type", word.at, f"`{word.text}` takes {counted}, and has {found}", help=help)
 
 
 @dataclass(frozen=True)
@@ -174,6 +257,15 @@ def signature(callable: pvl.CallableOp) -> str:
     return f"({', '.join(pvl.spell(parameter.type) for parameter in callable.parameters)})"
 
 
+def converts(types: Sequence[Attribute], callee: pvl.CallableOp) -> bool:
+    """Whether the callee takes these arguments, once integers have become floats."""
+    wanted = [parameter.type for parameter in callee.parameters]
+    return len(wanted) == len(types) and all(
+        pvl.assignable(source, target) or (source, target) == (pvl.INT, pvl.FLOAT)
+        for source, target in zip(types, wanted, strict=True)
+    )
+
+
 def choose_overload(
     word: ast.Word, candidates: Sequence[pvl.CallableOp], types: Sequence[Attribute]
 ) -> pvl.CallableOp:
@@ -184,6 +276,8 @@ def choose_overload(
         return len(wanted) == len(arguments) and all(map(pvl.assignable, arguments, wanted))
 
     fitting = [candidate for candidate in candidates if takes(candidate, types)]
+    if not fitting and len(converting := [c for c in candidates if converts(types, c)]) == 1:
+        return converting[0]
     exact = [c for c in fitting if [p.type for p in c.parameters] == list(types)]
     best = exact or [
         c for c in fitting if all(takes(o, [p.type for p in c.parameters]) for o in fitting)

@@ -10,7 +10,7 @@ from xdsl.ir import Attribute, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import CompileError, Errors, error, note
-from choreo_dialect.frontend import ast, calls
+from choreo_dialect.frontend import ast, calls, data
 from choreo_dialect.frontend.expressions import Expressions, independently
 from choreo_dialect.frontend.scopes import Namespace, Program
 from choreo_dialect.frontend.typecheck import expect, expect_kind
@@ -53,6 +53,7 @@ def ghost_parameters(clauses: Sequence[ast.Clause], but: Collection[str] = ()) -
 class Statements(Expressions):
     def __init__(self, program: Program, errors: Errors, owner: Namespace | None = None) -> None:
         super().__init__(program, errors, owner)
+        self.result_type: Attribute | None = None
         self._statements: dict[type[ast.Stmt], Callable[[Any], object]] = {
             ast.Block: self.block,
             ast.Declare: self.declare,
@@ -149,7 +150,7 @@ class Statements(Expressions):
         if word and word.text == "assume" and not self.is_declared(word):
             raise unsupported(node.at, "`decreases` without a measure")
         value = self.value(node)
-        if isinstance(value.type, pvl.SeqType | pvl.SetType):
+        if isinstance(value.type, pvl.SeqType | pvl.SetType | pvl.MapType):
             return self.b.size(value)
         is_instance = isinstance(value.owner, pvl.ApplyOp) and value.type == pvl.RESOURCE
         if value.type == pvl.INT or (is_instance and not of_loop):
@@ -192,6 +193,7 @@ class Statements(Expressions):
     def fits(self, node: ast.Expr, value: SSAValue, place: SSAValue) -> SSAValue:
         """`value`, if it can be stored in `place`."""
         type, op = pvl.element_of(place.type), place.owner
+        value = data.converted(self.b, value, type)
         if pvl.assignable(value.type, type):
             return value
         notes = [note(op, "the variable is declared here")] if isinstance(op, pvl.VarOp) else []
@@ -213,7 +215,8 @@ class Statements(Expressions):
     def command(self, node: ast.Command) -> None:
         kind, value = _BY_KEYWORD[node.keyword], node.value
         if value is None or kind is pvl.ReturnOp:
-            self.b.op(kind, self.values([value] if value else []))
+            results = self.values([value] if value else [])
+            self.b.op(kind, [data.converted(self.b, v, self.result_type) for v in results])
         elif issubclass(kind, pvl.SyncOp):
             self.b.op(kind, [expect_kind(value, self.value(value), pvl.RefType, "an object")])
         else:
@@ -345,7 +348,10 @@ class Statements(Expressions):
             case ast.If() if (
                 not rest or _always_returns(first.then) or _always_returns(first.otherwise)
             ):
-                arms = [[arm, *rest] if arm else rest for arm in (first.then, first.otherwise)]
+                arms = [
+                    [ast.Block(arm.at, [arm]), *rest] if arm else rest
+                    for arm in (first.then, first.otherwise)
+                ]
                 with self.b.at(self.location(first.at)):
                     return self.b.select(
                         self.typed(first.condition, pvl.BOOL),

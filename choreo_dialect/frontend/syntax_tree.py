@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from lark import Transformer, v_args  # pyright: ignore[reportUnknownVariableType]
@@ -10,15 +11,30 @@ from lark import Transformer, v_args  # pyright: ignore[reportUnknownVariableTyp
 from choreo_dialect.diagnostics import error
 from choreo_dialect.frontend import ast
 from choreo_dialect.frontend.ast import Clause, Expr, Ghosts, Stmt, Type, Variable, Word
-from choreo_dialect.frontend.tokens import Token
+from choreo_dialect.frontend.tokens import Token, text_of
+from choreo_dialect.frontend.unsupported import unsupported
 
 Suffix = Callable[[Expr], Expr]
 Declarator = tuple[Word, Expr | None]
+Head = Word | Type
+"""A name, or a name with types in angle brackets."""
 
 
 def _word(token: Token) -> Word:
     quoted = token.text[0] == "`"
     return Word(token.at, token.text[1:-1] if quoted else token.text, quoted)
+
+
+def _split(head: Head) -> tuple[Word, Sequence[Type]]:
+    return (head, ()) if isinstance(head, Word) else (head.name, head.arguments)
+
+
+def _declared(head: Head) -> tuple[Word, list[Word]]:
+    word, parameters = _split(head)
+    for parameter in parameters:
+        if parameter.builtin or parameter.arguments:
+            raise error("syntax", parameter.at, "expected the name of a type parameter")
+    return word, [parameter.name for parameter in parameters]
 
 
 def _operator(token: Token, symbol: str, *operands: Expr) -> Expr:
@@ -46,11 +62,17 @@ class TreeBuilder(Transformer[Any, Any]):
 
     # Declarations
 
-    def class_(self, contract: list[Clause], word: Word, _: Token, *members: Any) -> ast.Class:
-        return ast.Class(word.at, contract, word, list(members))
+    def class_(self, contract: list[Clause], head: Head, _: Token, *members: Any) -> ast.Class:
+        word, parameters = _declared(head)
+        return ast.Class(word.at, contract, word, list(members), parameters)
 
-    def adt(self, contract: list[Clause], word: Word, _: Token, *members: Any) -> ast.Adt:
-        return ast.Adt(word.at, contract, word, list(members))
+    def adt(self, contract: list[Clause], head: Head, _: Token, *members: Any) -> ast.Adt:
+        if isinstance(head, Type):
+            raise unsupported(head.at, "generic data types", "use a generic class or function")
+        return ast.Adt(head.at, contract, head, list(members))
+
+    def enum(self, contract: list[Clause], word: Word, _: Token, *cases: Word) -> ast.Enum:
+        return ast.Enum(word.at, contract, word, list(cases))
 
     def choreography(
         self,
@@ -74,11 +96,12 @@ class TreeBuilder(Transformer[Any, Any]):
         contract: list[Clause],
         modifiers: list[Word],
         result: Type,
-        word: Word,
+        head: Head,
         parameters: list[Variable],
         body: Any,
     ) -> ast.Callable:
-        return ast.Callable(word.at, contract, word, modifiers, result, parameters, body)
+        word, types = _declared(head)
+        return ast.Callable(word.at, contract, word, modifiers, result, parameters, body, types)
 
     def constructor(
         self, contract: list[Clause], keyword: Token, parameters: list[Variable], body: Any
@@ -91,19 +114,21 @@ class TreeBuilder(Transformer[Any, Any]):
     def endpoint(
         self,
         word: Word,
-        binder: Word | None,
-        lo: Expr,
-        hi: Expr,
-        type: Word,
+        dimensions: list[tuple[Word, Expr, Expr]],
+        head: Head,
         arguments: list[Expr],
         ghosts: list[Ghosts],
     ) -> ast.Endpoint:
-        members = binder and ast.Range(word.at, ast.Name(word.at, word), binder, lo, hi)
-        creation = ast.New(type.at, Type(type.at, type, False), arguments, ghosts)
+        members = [ast.Range(word.at, ast.Name(word.at, word), *parts) for parts in dimensions]
+        name, types = _split(head)
+        creation = ast.New(name.at, Type(name.at, name, False, types), arguments, ghosts)
         return ast.Endpoint(word.at, word, members, creation)
 
     def parameter(self, type: Type, word: Word) -> Variable:
         return Variable(word.at, type, word, [])
+
+    def role(self, type: Type, word: Word) -> Variable:
+        return Variable(word.at, type, word, [], is_role=True)
 
     def sized_parameter(self, type: Type, *rest: Expr | Word) -> Variable:
         """The sizes in `int[n] a` are a remark for the reader, and promise nothing."""
@@ -123,10 +148,13 @@ class TreeBuilder(Transformer[Any, Any]):
         return Type(token.at, _word(token), True)
 
     def collection_type(self, token: Token, element: Type) -> Type:
-        return Type(token.at, _word(token), True, element)
+        return Type(token.at, _word(token), True, [element])
+
+    def generic(self, token: Token, _: Token, *arguments: Type) -> Type:
+        return Type(token.at, _word(token), False, arguments)
 
     def array_type(self, element: Type) -> Type:
-        return Type(element.at, Word(element.at, "[]"), True, element)
+        return Type(element.at, Word(element.at, "[]"), True, [element])
 
     # Statements
 
@@ -244,8 +272,9 @@ class TreeBuilder(Transformer[Any, Any]):
     def member(self, word: Word) -> Suffix:
         return lambda receiver: ast.Member(word.at, receiver, word)
 
-    def method(self, word: Word, arguments: list[Expr], ghosts: list[Ghosts]) -> Suffix:
-        return lambda receiver: ast.Call(word.at, receiver, word, arguments, ghosts)
+    def method(self, head: Head, arguments: list[Expr], ghosts: list[Ghosts]) -> Suffix:
+        word, types = _split(head)
+        return lambda receiver: ast.Call(word.at, receiver, word, arguments, ghosts, types)
 
     def unless_null(self, word: Word, arguments: list[Expr]) -> Suffix:
         return lambda receiver: ast.UnlessNull(word.at, receiver, word, arguments)
@@ -265,8 +294,8 @@ class TreeBuilder(Transformer[Any, Any]):
 
         return apply
 
-    def range(self, token: Token, binder: Word, lo: Expr, hi: Expr) -> Suffix:
-        return lambda family: ast.Range(token.at, family, binder, lo, hi)
+    def range(self, token: Token, binder: Word, lo: Expr, hi: Expr, filter: Expr | None) -> Suffix:
+        return lambda family: ast.Range(token.at, family, binder, lo, hi, filter)
 
     def slice(self, token: Token, lo: Expr | None, hi: Expr | None) -> Suffix:
         def apply(operand: Expr) -> Expr:
@@ -292,16 +321,31 @@ class TreeBuilder(Transformer[Any, Any]):
         return ast.Collection(token.at, "seq" if token.text == "[" else "set", element, [])
 
     def typed_collection(self, type: Type, _: Token, *elements: Expr) -> Expr:
-        return ast.Collection(type.at, type.name.text, type.element, list(elements))
+        return ast.Collection(type.at, type.name.text, type.arguments[0], list(elements))
 
     def integer(self, token: Token) -> Expr:
         return ast.Integer(token.at, int(token.text))
 
+    def decimal(self, token: Token) -> Expr:
+        if math.isinf(number := float(token.text)):
+            raise error("limit", token.at, "this number is too large for a float64")
+        return ast.Decimal(token.at, number)
+
+    def text(self, token: Token) -> Expr:
+        return ast.Text(token.at, text_of(token))
+
+    def sequence_range(self, token: Token, lo: Expr, hi: Expr) -> Expr:
+        return _operator(token, "[..]", lo, hi)
+
+    def bundle(self, type: Type, _: Token, *entries: list[Expr | None]) -> Expr:
+        return ast.Bundle(type.at, type, [[part for part in entry if part] for entry in entries])
+
     def variable(self, word: Word) -> Expr:
         return ast.Name(word.at, word)
 
-    def call(self, word: Word, arguments: list[Expr], ghosts: list[Ghosts]) -> Expr:
-        return ast.Call(word.at, None, word, arguments, ghosts)
+    def call(self, head: Head, arguments: list[Expr], ghosts: list[Ghosts]) -> Expr:
+        word, types = _split(head)
+        return ast.Call(word.at, None, word, arguments, ghosts, types)
 
     def array_of(self, token: Token, arguments: list[Expr]) -> Expr:
         return self.call(_word(token), arguments, [])

@@ -30,13 +30,14 @@ _TOKEN = re.compile(
       (?P<word>[A-Za-z_][A-Za-z0-9_]*)
     | (?P<newline>\n)
     | (?P<skip>//[^\n]*|/\*.*?\*/|[\ufeff\u200b]|\Z)
-    | (?P<bad>[0-9]+\.[0-9]+|0[xX][0-9a-fA-F]+|/\*|-\*|[-+*/%]=|\{:<*[0-9]*:|\^\^
-        |"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\[^'\n]*|\\')')
+    | (?P<decimal>[0-9]+\.[0-9]+(?:[eE][-+]?[0-9]+)?)
+    | (?P<text>"(?:[^"\\\n]|\\[^\n])*")
+    | (?P<bad>0[xX][0-9a-fA-F]+|/\*|-\*|[-+*/%]=|\{:<*[0-9]*:|'(?:[^'\\\n]|\\[^'\n]*|\\')')
     | (?P<number>[0-9]+)
     | (?P<quoted>`[^`\n]+`)
     | (?P<backslash>\\(?:forall\*|[A-Za-z_][A-Za-z0-9_]*))
     | (?P<symbol>==>|\\\[\]|\\\[|\[[^\S\n]*\]|∀\*|:=|::|:\}|\{:|\.\.|->|<-|[=!<>]=|&&|\|\||\*\*
-        |\+\+|--|\?\.|.)
+        |\+\+|--|\?\.|\^\^|.)
     )""",
     re.VERBOSE | re.DOTALL,
 )
@@ -51,6 +52,7 @@ _BEFORE_EXPRESSION = {
     "requires", "ensures", "context", "context_everywhere", "loop_invariant", "lock_invariant",
     "channel_invariant", "decreases", "axiom", "assert", "assume", "inhale", "exhale", "return",
 }  # fmt: skip
+_ESCAPES = dict(zip("btnfr\"'\\", "\b\t\n\f\r\"'\\", strict=True))
 _NAME, _NUMBER = ("NAME",), ("NUMBER",)
 
 
@@ -79,6 +81,8 @@ def tokenize(source: Source, terminals: Mapping[str, str]) -> Iterator[Token]:
             awaits_arrow = awaits_arrow or lexeme == "communicate"
         elif kind == "quoted":
             types = _NAME
+        elif kind in ("decimal", "text"):
+            types = (kind.upper(),)
         elif kind == "number":
             types = _NUMBER if len(lexeme) <= MAX_DIGITS else None
         elif lexeme == "<-" and awaits_arrow:
@@ -110,16 +114,32 @@ def _is_fraction(text: str, backslash: int) -> bool:
     return before[-1:] in (")", "]", "|", "`") or (bool(word.group()) and not is_keyword)
 
 
+def text_of(token: Token) -> str:
+    """The value of a string literal. Its escapes are Java's."""
+
+    def unescaped(match: re.Match[str]) -> str:
+        code = match[1]
+        if code in _ESCAPES or len(code) > 1:
+            return _ESCAPES.get(code) or chr(int(code[1:], 16))
+        at = token.at._replace(column=token.at.column + 1 + match.start())
+        help = "write `\\\\` for a backslash"
+        raise error("syntax", at, f"`\\{code}` is no escape in a string", help=help)
+
+    text = re.sub(r"\\(u[0-9a-fA-F]{4}|.)", unescaped, token.text[1:-1])
+    try:
+        return text.encode("utf-16", "surrogatepass").decode("utf-16")
+    except UnicodeError:
+        raise error("syntax", token.at, "this string holds half of a surrogate pair") from None
+
+
 def bad_token(token: Token) -> CompileError:
     """Why this text is no token."""
     text, at = token.text, token.at
-    if refusal := unsupported_word(at, text[0] if text[0] in "\"'" else text):
+    if refusal := unsupported_word(at, text[0] if text[0] == "'" else text):
         return refusal
     if text[:2] in ("0x", "0X"):
         return unsupported(at, "hexadecimal numbers", "write it in decimal")
     if text[0] in "0123456789":
-        if "." in text:
-            return unsupported(at, "floating-point numbers", "write a fraction, such as `1\\2`")
         return error("limit", at, f"this number has more than {MAX_DIGITS} digits")
     if text == "/*":
         return error("syntax", at, "this comment is never closed", help="end it with `*/`")
@@ -129,6 +149,8 @@ def bad_token(token: Token) -> CompileError:
         return unsupported(at, f"`{text}`")
     if len(text) == 2:
         return error("syntax", at, f"PVL has no `{text}`", help=f"write `x = x {text[0]} ...`")
+    if text == '"':
+        return error("syntax", at, "this string is not closed on its line", help="write `\\n`")
     if text == "`":
         return error("syntax", at, "this quoted name is empty or never closed")
     name = unicodedata.name(text, "control character").lower()

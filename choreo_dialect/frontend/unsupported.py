@@ -11,20 +11,15 @@ _FEATURES = {
     "pointers": "pointer \\pointer \\pointer_index \\pointer_length \\pointer_block APerm",
     "pointers and bit operators": "&",
     "bit operators": "^ ~",
-    "powers": "^^",
     "type tests": "instanceof",
     "magic wands": "-* package apply",
     "`goto`": "goto",
     "exceptions": "signals",
-    "strings and characters": "string char \" '",
-    "floating-point numbers": "float32 float64",
+    "characters": "char '",
+    "floats of 32 bits": "float32",
     "bags": "bag",
-    "maps": "map",
-    "tuples": "tuple",
     "vectors": "vector",
-    "options": "option Some None",
     "`either` types": "either Left Right",
-    "enumerations": "enum",
     "the types `any`, `ref`, `type` and `nothing`": "any ref type nothing \\type \\typeof",
     "permission introspection": "perm \\forperm \\polarity_dependent AutoValue ArrayPerm",
     "opaque functions": "opaque reveal",
@@ -50,10 +45,7 @@ _CLAUSES = {
     ),
 }
 """A clause such as `requires p;` reads as a declaration when no loop or `par` follows it."""
-_METHODS = {
-    "seq": "removeAt slice prepend append",
-    "set": "union intersect difference subsetOf strictSubsetOf",
-}
+_METHODS = {"map": "items equals disjoint", "set": "strictSubsetOf"}
 
 
 def unsupported(at: Position, feature: str, help: str | None = None) -> CompileError:
@@ -73,7 +65,7 @@ def unsupported_name(at: Position, word: str) -> CompileError | None:
 
 
 def unsupported_method(at: Position, collection: str, name: str) -> CompileError | None:
-    """The refusal for a method that VerCors has on a `seq` or `set`, if it is one."""
-    if name in _METHODS[collection].split():
+    """The refusal for a method that VerCors has on a collection, if it is one."""
+    if name in _METHODS.get(collection, "").split():
         return unsupported(at, f"the method `{name}` of a `{collection}`")
     return None

@@ -8,13 +8,26 @@ from choreo_dialect import pvl
 from choreo_dialect.ir.builder import Builder, Thunk
 
 
-def default_value(b: Builder, type: Attribute) -> SSAValue | None:
-    """The value that a cell starts with. A `frac` or a data type has none."""
+def _has_default(type: Attribute) -> bool:
+    if isinstance(type, pvl.TupleType):
+        return all(map(_has_default, pvl.parts_of(type)))
+    return not isinstance(type, pvl.FracType | pvl.AdtType)
+
+
+def default_value(b: Builder, type: Attribute) -> SSAValue:
+    """The value that a cell starts with, for a type that has one."""
     if isinstance(type, pvl.SeqType | pvl.SetType):
         return b.value(pvl.CollectionOp, type)
-    if isinstance(type, pvl.FracType | pvl.AdtType):
-        return None
-    if pvl.is_reference(type):
+    if isinstance(type, pvl.MapType):
+        return b.put(pvl.MapOp([], type)).result
+    if isinstance(type, pvl.OptionType):
+        return b.constant("None")
+    if isinstance(type, pvl.TupleType):
+        first, second = (default_value(b, part) for part in pvl.parts_of(type))
+        return b.put(pvl.TupleOp(first, second, type)).result
+    if isinstance(type, pvl.FloatType | pvl.StringType):
+        return b.put(pvl.FloatOp(0.0) if type == pvl.FLOAT else pvl.StringOp("")).result
+    if pvl.assignable(pvl.NULL, type):
         return b.constant("null")
     return b.boolean(False) if type == pvl.BOOL else b.integer(0)
 
@@ -31,8 +44,8 @@ def fresh_array(b: Builder, array: Thunk, sizes: Sequence[SSAValue]) -> SSAValue
         def content() -> SSAValue:
             if len(sizes) > 1:
                 return fresh_array(b, value, sizes[1:])
-            default = default_value(b, pvl.element_of(place.type))
-            return b.boolean(True) if default is None else b.eq(value(), default)
+            type = pvl.element_of(place.type)
+            return b.eq(value(), default_value(b, type)) if _has_default(type) else b.boolean(True)
 
         return b.and_(b.perm(place), content)
 

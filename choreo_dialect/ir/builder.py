@@ -14,7 +14,7 @@ from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import InsertPoint, Rewriter
 from xdsl.utils.exceptions import VerifyException
 
-from choreo_dialect import pvl
+from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import error, position_at
 from choreo_dialect.ir.trees import expression_of, is_root, is_true, walk
 from choreo_dialect.pvl import expressions
@@ -31,6 +31,11 @@ Substitution = Mapping[SSAValue, SSAValue | Thunk]
 int_attr = expressions.int_attr
 place_of = expressions.place_of
 _UNKNOWN = UnknownLoc()
+_HOLDERS: dict[Attribute, Attribute] = {
+    pvl.NULL: pvl.ArrayType(pvl.INT),
+    pvl.NONE: pvl.OptionType(pvl.INT),
+}
+_WITH_STATEMENTS = pvl.IfOp | chor.IfOp | pvl.LoopOp | pvl.BodyOp | pvl.ContractedOp
 
 
 class Builder:
@@ -161,6 +166,18 @@ class Builder:
                 operands += unused.operands
                 self._erase(unused)
 
+    def substitute(self, binder: SSAValue, value: Thunk) -> None:
+        """Give each use of a binder a new `value` of its own."""
+        assert self.rewriter is not None
+        for use in list(binder.uses):
+            user = use.operation
+            with self.at(user.location), self.into(Block()) as block:
+                replacement = value()
+            ops = [block.detach_op(op) for op in list(block.ops)]
+            self.rewriter.insert(ops, InsertPoint.before(_first_after(user, use.index)))
+            user.operands[use.index] = replacement
+            self.rewriter.notify_op_modified(user)
+
     def _erase(self, op: Operation) -> None:
         (Rewriter.erase_op if self.rewriter is None else self.rewriter.erase)(op)
 
@@ -175,7 +192,7 @@ class Builder:
             yield
             return
         # The statements in a branch are not what replaces it.
-        has_branches = len(old.regions) > 1 or isinstance(old, pvl.BodyOp | pvl.ContractedOp)
+        has_branches = isinstance(old, _WITH_STATEMENTS)
         ops, start, kept = self.ops, len(self.ops), set(walk(old) if has_branches else ())
         yield
         for new in [inner for op in ops[start:] for inner in walk(op) if inner not in kept]:
@@ -229,6 +246,12 @@ class Builder:
 
     def index(self, sequence: SSAValue, index: SSAValue) -> SSAValue:
         return self.binary(pvl.IndexOp, sequence, index)
+
+    def member(self, table: SSAValue, indices: Iterable[SSAValue | Thunk]) -> SSAValue:
+        """`table[i][j]...`, with each index built in its turn."""
+        for index in indices:
+            table = self.index(table, self.get(index))
+        return table
 
     def size(self, collection: SSAValue) -> SSAValue:
         return self.put(pvl.SizeOp(collection)).result
@@ -368,11 +391,11 @@ class Builder:
     def kept(self, name: str, value: SSAValue) -> Thunk:
         """Evaluate a value now, into a variable. The result gives it again."""
         variable = self.var(name, holder_of(value.type), value)
-        return (
-            partial(self.constant, "null")
-            if value.type == pvl.NULL
-            else partial(self.read, variable)
-        )
+        return self.sole_value(value.type) or partial(self.read, variable)
+
+    def sole_value(self, type: Attribute) -> Thunk | None:
+        """The one value of the type of `null`, or of `None`."""
+        return partial(self.constant, pvl.spell(type)) if type in _HOLDERS else None
 
     def write(self, place: SSAValue, value: SSAValue) -> Operation:
         return self.put(pvl.WriteOp(place, value))
@@ -418,6 +441,15 @@ class Builder:
     ) -> None:
         self.put(pvl.IfOp(condition, self.statements(then), self.statements(otherwise)))
 
+    def when(self, condition: Thunk, steps: Callable[[], object]) -> None:
+        """`if (condition) steps`, or just the steps if the condition is `true`."""
+        region = self.region(condition)
+        if is_true(pvl.yielded(region)):
+            self._erase_all(region)
+            steps()
+        else:
+            self.if_(self.inline(region), steps)
+
     def while_(
         self, invariants: Callable[[], object], condition: Thunk, body: Callable[[], object]
     ) -> None:
@@ -451,6 +483,14 @@ class Builder:
         )
 
 
+def _first_after(user: Operation, operand: int) -> Operation:
+    """Where the operands after this one begin to be computed, or else the user itself."""
+    later = user.operands[operand + 1 :]
+    while own := [op for op in map(expression_of, later) if op and op.parent is user.parent]:
+        user, later = own[0], own[0].operands
+    return user
+
+
 BLAME = "pvl.blame"
 """The attribute that says which generated obligation an operation is."""
 CHECK = "pvl.check"
@@ -463,7 +503,7 @@ ORIGIN = "pvl.origin"
 
 def holder_of(type: Attribute) -> pvl.DataType:
     """The type of a variable for such a value. `p ? null : null` has none of its own."""
-    holder = pvl.ArrayType(pvl.INT) if type == pvl.NULL else type
+    holder = _HOLDERS.get(type, type)
     assert isinstance(holder, pvl.DataType)
     return holder
 

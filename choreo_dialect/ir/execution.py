@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
-from xdsl.ir import Block, Operation, SSAValue
+from xdsl.ir import Attribute, Block, Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.diagnostics import CompileError, error
@@ -134,6 +134,11 @@ def real_operands(symbols: Symbols, op: pvl.InvocationOp) -> list[SSAValue]:
     return list(op.arguments[: len(callee.formals) - len(callee.given) - len(callee.yields)])
 
 
+def has_own_equality(type: Attribute) -> bool:
+    """Whether Python's `==` may not say if two values are the same: a float, or a NumPy array."""
+    return pvl.holds(type, pvl.FloatType | pvl.AdtType)
+
+
 def not_executable(op: Operation, what: str) -> CompileError:
     help = (
         "only a proof can use it: keep it in specifications, or in variables that a run never needs"
@@ -194,10 +199,11 @@ class Ghosts:
         """The statements that a run executes. An assignment to a ghost leaves just its call."""
         found: list[Operation] = []
         for op in roots(block):
-            if isinstance(op, pvl.ProofStepOp | pvl.LabelOp | pvl.CommitOp):
+            if isinstance(op, pvl.ProofStepOp | pvl.LabelOp):
                 continue
-            if isinstance(op, pvl.VarOp | pvl.WriteOp) and (
-                (op.result if isinstance(op, pvl.VarOp) else op.place) in self.variables
+            if isinstance(op, pvl.CommitOp) or (
+                isinstance(op, pvl.VarOp | pvl.WriteOp)
+                and (op.result if isinstance(op, pvl.VarOp) else op.place) in self.variables
             ):
                 found += self._calls_in(op)
                 continue

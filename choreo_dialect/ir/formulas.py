@@ -49,21 +49,21 @@ def parts(formula: SSAValue, conditions: tuple[SSAValue, ...] = ()) -> list[Part
 
 @dataclass(frozen=True)
 class Mention:
-    """An endpoint that an expression names: `e` or `F[index]`."""
+    """An endpoint that an expression names: `e`, `F[index]` or `G[row][column]`."""
 
     sort: SSAValue
-    index: SSAValue | None
+    indices: tuple[SSAValue, ...]
 
 
 def as_mention(value: SSAValue) -> Mention | None:
-    op = value.owner
-    if isinstance(op, sorts.EndpointBase):
-        return Mention(value, None)
-    if isinstance(op, pvl.IndexOp) and isinstance(op.lhs.owner, sorts.FamilyBase):
-        return Mention(op.lhs, op.rhs)
-    if isinstance(op, chor.ExprOp):
-        return Mention(op.sort, op.binder if op.is_range else op.index)
-    return None
+    if isinstance(op := value.owner, chor.ExprOp):
+        return Mention(op.sort, op.position)
+    if not isinstance(value.type, pvl.RefType):
+        return None
+    indices: tuple[SSAValue, ...] = ()
+    while isinstance(op := value.owner, pvl.IndexOp):
+        value, indices = op.lhs, (op.rhs, *indices)
+    return Mention(value, indices) if sorts.is_sort(value) else None
 
 
 def mentions(value: SSAValue) -> list[Mention]:
@@ -81,8 +81,8 @@ def mentions(value: SSAValue) -> list[Mention]:
 
 def uses_endpoints(value: SSAValue) -> bool:
     """Whether an expression needs more of an endpoint or family than the family's size."""
-    return sorts.sort_of(value) is not None or any(
-        sorts.sort_of(operand) is not None
+    return sorts.is_sort(value) or any(
+        sorts.is_sort(operand)
         for op in tree(value)
         if not isinstance(op, pvl.SizeOp)
         for operand in inputs(op)
@@ -90,10 +90,10 @@ def uses_endpoints(value: SSAValue) -> bool:
 
 
 def blocks_of(op: Operation) -> list[Block]:
-    """The statement blocks of a choreographic `if` or `while`."""
+    """The statement blocks of a choreographic `if`, `while` or `for`."""
     if isinstance(op, chor.IfOp):
         return [op.then.block, op.otherwise.block]
-    return [op.body.block] if isinstance(op, chor.WhileOp) else []
+    return [op.body.block] if isinstance(op, chor.WhileOp | chor.ForOp) else []
 
 
 def acts(op: Operation) -> Iterator[sorts.TargetOp]:

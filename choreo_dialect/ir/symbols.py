@@ -6,11 +6,11 @@ from xdsl.dialects.builtin import ModuleOp, SymbolRefAttr
 from xdsl.ir import Attribute, Operation, SSAValue
 from xdsl.utils.exceptions import VerifyException
 
-from choreo_dialect import chor, pvl
+from choreo_dialect import chor, ep, pvl
 from choreo_dialect.ir.trees import tree, walk
 from choreo_dialect.support.names import NameSupply, symbol_for
 
-Invocation = pvl.InvocationOp | chor.CallOp
+Invocation = pvl.InvocationOp | chor.CallOp | ep.CallOp
 
 
 def _path(reference: SymbolRefAttr) -> tuple[str, ...]:
@@ -36,7 +36,7 @@ class Symbols:
         """Make a declaration and its members known."""
         self._by_path[_path(op.reference())] = op
         self._names.taken.add(op.source_name)
-        if isinstance(op, pvl.ContainerOp | chor.ChoreographyOp):
+        if isinstance(op, pvl.ContainerOp | chor.ChoreographyOp | ep.SystemOp):
             for member in op.children():
                 if isinstance(member, pvl.SymbolOp):
                     self.index(member)

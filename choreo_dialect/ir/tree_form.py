@@ -10,7 +10,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Block, Operation, Region, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
-from choreo_dialect import chor, pvl, sorts
+from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, new_block
 from choreo_dialect.ir.symbols import Symbols
@@ -203,9 +203,9 @@ def _may_name_values(block: Block) -> bool:
         return not any(
             isinstance(op, chor.ExprOp | chor.GlobalOp) for top in block.ops for op in walk(top)
         )
-    if not isinstance(parent, pvl.BodyOp | pvl.IfOp | pvl.WhileOp | chor.ConfinedOp):
+    if not isinstance(parent, pvl.BodyOp | pvl.IfOp | pvl.WhileOp | ep.ForOp | chor.ConfinedOp):
         return False
-    if isinstance(parent, pvl.WhileOp) and block is parent.contract.block:
+    if isinstance(parent, pvl.LoopOp) and block is parent.contract.block:
         return False
     return not isinstance(parent.parent_op(), chor.RunOp | chor.MethodOp)
 

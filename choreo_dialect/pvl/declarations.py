@@ -7,6 +7,7 @@ from functools import cache
 from typing import Self
 
 from xdsl.dialects.builtin import (
+    ArrayAttr,
     IntAttr,
     ModuleOp,
     StringAttr,
@@ -33,8 +34,8 @@ from choreo_dialect.pvl.hooks import PROGRAM_VERIFIERS
 from choreo_dialect.pvl.specifications import DecreasesOp, EnsuresOp, FormulaOp, RequiresOp
 from choreo_dialect.pvl.statements import ContractedOp, require_last
 from choreo_dialect.pvl.syntax import assembly, operation, parse_arguments, print_arguments
-from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, PlaceType, RefType
-from choreo_dialect.support.names import name_of_symbol
+from choreo_dialect.pvl.types import BOOL, RESOURCE, DataType, EnumType, PlaceType, RefType
+from choreo_dialect.support.names import escape, name_of_symbol, unescape
 
 
 @cache
@@ -165,6 +166,35 @@ class AdtOp(ContainerOp):
     @classmethod
     def contents(cls) -> Sequence[Kinds]:
         return [(FunctionOp, AxiomOp)]
+
+
+@operation
+class EnumOp(SymbolOp):
+    """
+    An enumeration.
+
+        pvl.enum @Light ["Red", "Green"]
+    """
+
+    name = "pvl.enum"
+    cases = prop_def(ArrayAttr[StringAttr])
+    traits = traits_def(HasParent(ModuleOp))
+    assembly_format = assembly("$sym_name $cases")
+
+    def __init__(self, symbol: str, cases: Sequence[str]) -> None:
+        escaped = ArrayAttr([StringAttr(escape(case)) for case in cases])
+        self._build(sym_name=StringAttr(symbol), cases=escaped)
+
+    @property
+    def type(self) -> EnumType:
+        return EnumType(self.reference())
+
+    @property
+    def names(self) -> list[str]:
+        return [unescape(case.data) for case in self.cases]
+
+    def verify_(self) -> None:
+        require(len(set(self.names)) == len(self.cases), "has a case twice")
 
 
 @operation

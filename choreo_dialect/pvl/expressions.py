@@ -41,21 +41,25 @@ from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.types import (
     BOOL,
     INT,
+    NONE,
     NULL,
     RATIONAL,
     RESOURCE,
     ArrayType,
     DataType,
+    MapType,
     NumberType,
     PlaceType,
     RefType,
     SeqType,
     SetType,
+    StringType,
     ValueType,
     assignable,
     common_type,
     element_of,
     narrows,
+    parts_of,
     spell,
 )
 
@@ -68,6 +72,7 @@ NAMED_CONSTANTS: dict[str, tuple[Attribute, int]] = {
     "true": (BOOL, 1),
     "false": (BOOL, 0),
     "null": (NULL, 0),
+    "None": (NONE, 0),
     "write": (RATIONAL, 1),
     "none": (RATIONAL, 0),
 }
@@ -77,7 +82,7 @@ _CONSTANT_NAMES = {meaning: word for word, meaning in NAMED_CONSTANTS.items()}
 @operation
 class ConstantOp(Expression):
     """
-    An integer, `true`, `false`, `null`, `write` or `none`.
+    An integer, `true`, `false`, `null`, `None`, `write` or `none`.
 
         %r = pvl.constant 7
     """
@@ -87,12 +92,13 @@ class ConstantOp(Expression):
     result = result_def(ValueType)
     traits = traits_def(Pure())
 
-    def __init__(self, value: int | bool | Literal["write", "none"] | None) -> None:
-        """`None` is `null`."""
+    def __init__(self, value: int | bool | Literal["None", "write", "none"] | None) -> None:
+        """Python's `None` is `null`."""
         if isinstance(value, int) and not isinstance(value, bool):
             type, number = INT, value
         else:
-            type, number = NAMED_CONSTANTS["null" if value is None else str(value).lower()]
+            word = str(value).lower() if isinstance(value, bool) else value or "null"
+            type, number = NAMED_CONSTANTS[word]
         self._build(result=type, value=int_attr(number))
 
     @property
@@ -179,7 +185,7 @@ class ArithmeticOp(BinaryOp):
 @operation
 class AddOp(ArithmeticOp):
     """
-    A sum, a union, or two sequences joined.
+    A sum, a union, or two sequences or strings joined.
 
         %r = pvl.add %i, %j : !pvl.int
     """
@@ -189,7 +195,8 @@ class AddOp(ArithmeticOp):
 
     @staticmethod
     def infer(lhs: Attribute, rhs: Attribute) -> Attribute | None:
-        return lhs if isinstance(lhs, SeqType) and lhs == rhs else ArithmeticOp.infer(lhs, rhs)
+        joins = isinstance(lhs, SeqType | StringType) and lhs == rhs
+        return lhs if joins else ArithmeticOp.infer(lhs, rhs)
 
 
 @operation
@@ -334,7 +341,8 @@ class EqualityOp(BinaryOp):
 @operation
 class EqOp(EqualityOp):
     """
-    Equality: of objects and arrays by identity, and of all else by value.
+    Equality: of objects and arrays by identity, and of all else by value. For floats it asks for
+    the same value, so NaN equals itself and `0.0` is not `-0.0`.
 
         %r = pvl.eq %i, %j : !pvl.bool
     """
@@ -377,7 +385,7 @@ class ConsOp(BinaryOp):
 @operation
 class MemberOp(BinaryOp):
     """
-    Whether a sequence or set holds a value.
+    Whether a sequence or set holds a value, or a map a key.
 
         %r = pvl.member %i, %s : !pvl.bool
     """
@@ -387,7 +395,28 @@ class MemberOp(BinaryOp):
 
     @staticmethod
     def infer(lhs: Attribute, rhs: Attribute) -> Attribute | None:
-        return BOOL if isinstance(rhs, SeqType | SetType) and assignable(lhs, rhs.element) else None
+        is_collection = isinstance(rhs, SeqType | SetType | MapType)
+        return BOOL if is_collection and assignable(lhs, parts_of(rhs)[0]) else None
+
+
+@operation
+class PowOp(BinaryOp):
+    """
+    An integer to a power, which must not be negative.
+
+        %r = pvl.pow %i, %j : !pvl.int
+    """
+
+    name = "pvl.pow"
+    SYMBOL: ClassVar[str] = "^^"
+
+    @staticmethod
+    def infer(lhs: Attribute, rhs: Attribute) -> Attribute | None:
+        return INT if lhs == rhs == INT else None
+
+    def effects(self) -> int:
+        exponent = constant_of(self.rhs)
+        return FAILS if exponent is None or exponent < 0 else 0
 
 
 INT_SET = SetType(INT)
@@ -555,13 +584,13 @@ class NegOp(Expression):
 @operation
 class SizeOp(Expression):
     """
-    The number of elements in a sequence or set.
+    The number of elements in a sequence or set, or of keys in a map.
 
         %r = pvl.size %s
     """
 
     name = "pvl.size"
-    value = operand_def(SeqType | SetType)
+    value = operand_def(SeqType | SetType | MapType)
     result = result_def(INT)
     assembly_format = assembly("%value")
 

@@ -61,7 +61,7 @@ def operation(kind: type[OpT]) -> type[OpT]:
 class _Directives(Mapping[str, Any]):
     """Our custom directives by name. Importing them imports all of xDSL's parser."""
 
-    NAMES = ("Untyped", "Indices", "Scope")
+    NAMES = ("Untyped", "Indices", "Windows", "Target", "Scope", "Filter")
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.NAMES:

@@ -1,4 +1,4 @@
-"""The expressions that name a declaration: a field, or something to invoke."""
+"""The expressions that name a declaration: a field, a case, or something to invoke."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from xdsl.dialects.builtin import SymbolRefAttr
+from xdsl.dialects.builtin import StringAttr, SymbolRefAttr
 from xdsl.ir import Attribute, Operation
 from xdsl.irdl import operand_def, opt_result_def, prop_def, result_def, traits_def, var_operand_def
 from xdsl.traits import SymbolUserOpInterface
@@ -26,6 +26,7 @@ from choreo_dialect.pvl.declarations import (
     CallableOp,
     ClassOp,
     ConstructorOp,
+    EnumOp,
     FieldOp,
     FunctionOp,
     MethodOp,
@@ -34,7 +35,8 @@ from choreo_dialect.pvl.declarations import (
 from choreo_dialect.pvl.expressions import RESULT, HeapPlaceOp, place_of
 from choreo_dialect.pvl.references import lookup, module_of
 from choreo_dialect.pvl.syntax import assembly, operation
-from choreo_dialect.pvl.types import DataType, RefType, ValueType, assignable, spell
+from choreo_dialect.pvl.types import DataType, EnumType, RefType, ValueType, assignable, spell
+from choreo_dialect.support.names import escape, unescape
 
 
 class NamesField(SymbolUserOpInterface):
@@ -111,6 +113,38 @@ class FieldOfOp(HeapPlaceOp):
     def __init__(self, receiver: Value, field: FieldOp) -> None:
         require(field.container, f"the field `{field.source_name}` must first stand in its class")
         self._build([receiver], result=place_of(field.type), field=field.reference())
+
+
+class NamesCase(SymbolUserOpInterface):
+    def verify(self, op: Operation) -> None:
+        assert isinstance(op, CaseOp)
+        if (module := module_of(op)) is not None:
+            enum = lookup(module, op.result.type.symbol)
+            if not isinstance(enum, EnumOp) or op.source_name not in enum.names:
+                message = f"{op.result.type.symbol} has no case {op.case}"
+                raise invalid(op, message, code="unknown-name")
+
+
+@operation
+class CaseOp(Expression):
+    """
+    A case of an enumeration.
+
+        %r = pvl.case "Put" : !pvl.enum<@Op>
+    """
+
+    name = "pvl.case"
+    case = prop_def(StringAttr)
+    result = result_def(EnumType)
+    traits = traits_def(NamesCase())
+    assembly_format = assembly("$case" + RESULT)
+
+    def __init__(self, enum: EnumOp, case: str) -> None:
+        self._build(result=enum.type, case=StringAttr(escape(case)))
+
+    @property
+    def source_name(self) -> str:
+        return unescape(self.case.data)
 
 
 class InvocationOp(Expression):

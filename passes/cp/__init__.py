@@ -9,7 +9,7 @@ from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
 from choreo_passes.base import ChoreoPass
 from choreo_passes.cp.confinement import confine
-from choreo_passes.cp.construction import construct
+from choreo_passes.cp.construction import construct, declare_routines
 from choreo_passes.cp.control_flow import CpIf, CpWhile
 from choreo_passes.cp.expressions import (
     CpChor,
@@ -19,11 +19,12 @@ from choreo_passes.cp.expressions import (
     CpExprRange,
     CpExprSkip,
 )
+from choreo_passes.cp.pure_statements import CpCall, CpFor, CpLet
 from choreo_passes.cp.ranges import CpAssignRange, CpCommRange, CpMethodCallRange
 from choreo_passes.cp.run_ahead import check_running_ahead
 from choreo_passes.cp.statements import CpAssign, CpComm, CpMethodCall
 from choreo_passes.inline_methods import choreographies, flatten
-from choreo_passes.participants import find_participants
+from choreo_passes.participants import participants_in, present_in
 from choreo_passes.rules import apply_rules
 
 _STATEMENTS = (CpAssign, CpMethodCall, CpComm, CpAssignRange, CpMethodCallRange, CpCommRange)
@@ -33,12 +34,17 @@ _EXPRESSIONS = (CpExprSkip, CpExprIndex, CpExprMember, CpExpr, CpExprRange, CpCh
 def _project(op: chor.ChoreographyOp, symbols: Symbols, unanimity: bool) -> None:
     flatten(op, symbols)
     localize(op.block)
-    # Control flow goes first, while the targets that say who takes part are still there.
-    participants = find_participants(op.run.body, [sort.value for sort in op.sorts])
-    check_running_ahead(op.run, symbols, participants)
-    apply_rules(op.run, [rule(symbols, participants, unanimity) for rule in (CpIf, CpWhile)])
-    apply_rules(op.run, [rule(symbols) for rule in (*_STATEMENTS, *_EXPRESSIONS)])
-    construct(op, symbols)
+    methods = declare_routines(op, symbols)
+    for routine in op.routines:
+        # Control flow goes first, while the targets that say who takes part are still there.
+        participants = participants_in(routine)
+        check_running_ahead(routine, symbols, participants)
+        apply_rules(routine, [rule(symbols, participants, unanimity) for rule in (CpIf, CpWhile)])
+    call = CpCall(symbols, op, methods, {method: present_in(method) for method in op.methods})
+    for routine in op.routines:
+        apply_rules(routine, [call, *(rule(symbols) for rule in (*_STATEMENTS, *_EXPRESSIONS))])
+        apply_rules(routine, [CpFor(symbols, op), CpLet(symbols)])
+    construct(op, symbols, methods)
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,59 @@
 """
-Turns a choreography whose statements are projected into two methods. One is `run`, proved
-against its own contract. The other makes the endpoints and deals out their permissions.
+Turns a choreography whose statements are projected into methods. `run` and each recursive method
+are proved against their own contracts. One more makes the endpoints, and deals out permissions.
 """
 
 from functools import partial
 
-from xdsl.ir import SSAValue
+from xdsl.ir import Operation, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, inherit
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import effects_of
+from choreo_dialect.ir.trees import effects_of, walk
+from choreo_dialect.sorts.ranges import Ranges
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import Relabel, looks_back, post, pre
+from choreo_passes.cp.ownership import PROTOCOL
 from choreo_passes.endpoints import Identities, constant_facts, entry_symbol, stands_for
+from choreo_passes.points import Point, Points
 
 
-def construct(op: chor.ChoreographyOp, symbols: Symbols) -> None:
+def declare_routines(op: chor.ChoreographyOp, symbols: Symbols) -> dict[Operation, pvl.MethodOp]:
+    """An empty method for each routine. It takes the parameters, the sorts, and then its own."""
+    methods: dict[Operation, pvl.MethodOp] = {}
+    for routine in op.routines:
+        name = routine.source_name if isinstance(routine, chor.MethodOp) else "run"
+        values = [*shared_values(op), *routine.block.args]
+        binders = [(sorts.title_of(value), value.type) for value in values]
+        symbol = symbols.fresh(f"{op.source_name}_{name}")
+        methods[routine] = method = Builder(routine.location).declare(pvl.MethodOp, symbol, binders)
+        stands_for(method, "run" if routine is op.run else f"`{name}`")
+        inherit(method, routine)
+        if op.methods:
+            method.attributes[PROTOCOL] = op.sym_name
+    return methods
+
+
+def shared_values(op: chor.ChoreographyOp) -> list[SSAValue]:
+    return [*op.parameters, *(sort.value for sort in op.sorts)]
+
+
+def construct(
+    op: chor.ChoreographyOp, symbols: Symbols, methods: dict[Operation, pvl.MethodOp]
+) -> None:
     identities = Identities(symbols, op.sorts)
     if not op.sorts:
         _drop_preconditions(op.run)
     entry = _entry(op, symbols, identities)
-    run = _run(op, symbols, identities)
-    Rewriter.insert_op([*identities.functions.values(), entry, run], InsertPoint.before(op))
+    for routine in op.routines:
+        _fill(methods[routine], routine, op, identities)
+    made = [*identities.functions.values(), entry, *methods.values()]
+    Rewriter.insert_op(made, InsertPoint.before(op))
     Rewriter.erase_op(op)
+    for method in methods.values():
+        symbols.index(method)
 
 
 def _drop_preconditions(run: chor.RunOp) -> None:
@@ -37,28 +66,23 @@ def _drop_preconditions(run: chor.RunOp) -> None:
         Rewriter.erase_op(clause)
 
 
-def _run(op: chor.ChoreographyOp, symbols: Symbols, identities: Identities) -> pvl.MethodOp:
-    b = Builder(op.run.location)
-    binders = [(name_of(parameter), parameter.type) for parameter in op.parameters]
-    binders += [(sort.source_name, sort.value.type) for sort in op.sorts]
-    method = b.declare(pvl.MethodOp, symbols.fresh(f"{op.source_name}_run"), binders)
-    stands_for(method, "run")
-    inherit(method, op.run)
-    values = [*op.parameters, *(sort.value for sort in op.sorts)]
-    names = dict(zip(values, method.block.args, strict=True))
+def _fill(
+    method: pvl.MethodOp, routine: pvl.ContractedOp, op: chor.ChoreographyOp, identities: Identities
+) -> None:
+    b = Builder(routine.location)
+    names = dict(zip([*shared_values(op), *routine.block.args], method.block.args, strict=True))
     with b.into(method.block):
         # A size such as `N / k` has no meaning without what is known of the parameters.
-        if any(effects_of(size) & pvl.FAILS for sort in op.sorts for size in sort.operands):
-            for fact in constant_facts(symbols, op):
+        if any(effects_of(size) & pvl.FAILS for sort in op.sorts for size in sort.sizes):
+            for fact in constant_facts(identities.symbols, op):
                 b.formula(pvl.RequiresOp, lambda: b.copy(fact, names))
         for sort in op.sorts:
             b.formula(pvl.RequiresOp, lambda: identities.facts(b, sort, names))
-        b.take(op.run.block)
-    for old, new in names.items():
-        hint = new.name_hint
-        old.replace_all_uses_with(new)
-        new.name_hint = hint
-    return method
+        b.take(routine.block)
+    for inner in walk(method):
+        for number, operand in enumerate(inner.operands):
+            if operand in names:
+                inner.operands[number] = names[operand]
 
 
 class _Unconfined(Relabel):
@@ -112,28 +136,27 @@ def _make(
         names[sort.value] = lambda: b.read(variable)
         b.formula(pvl.AssumeOp, lambda: identities.facts(b, sort, names))
         return
-    constructor, binder = symbols.callee(sort.new), sort.creation.block.args[0]
-    name, zero, size = name_of(binder), partial(b.integer, 0), partial(b.copy, sort.size, names)
+    constructor, binders = symbols.callee(sort.new), tuple(sort.creation.block.args)
+    origin = pvl.ConstantOp(0).result
+    points = Points(b, Ranges(binders, tuple((origin, size) for size in sort.sizes)), names)
 
-    def arguments(i: SSAValue) -> Substitution:
-        bound = symbols.bindings(sort.new).items()
-        return {
-            formal: partial(b.copy, value, extended(names, {binder: i})) for formal, value in bound
-        }
+    def arguments(point: Point) -> Substitution:
+        return {f: partial(points.at, point, v) for f, v in symbols.bindings(sort.new).items()}
 
-    def make_one(i: SSAValue) -> None:
-        b.formula(pvl.RequiresOp, lambda: pre(b, constructor, arguments(i)), blame="precondition")
-        b.body(lambda: Copier(b, extended(names, {binder: i})).operation(sort.new))
+    def make_one(point: Point) -> None:
+        needed = partial(pre, b, constructor, arguments(point))
+        b.formula(pvl.RequiresOp, needed, blame="precondition")
+        b.body(lambda: Copier(b, points.names(point)).operation(sort.new))
 
-    def made(i: SSAValue) -> SSAValue:
-        this = {constructor.block.args[0]: lambda: b.index(b.read(variable), i)}
-        return post(b, symbols, constructor, {**arguments(i), **this}, label)
+    def made(point: Point) -> SSAValue:
+        this = {constructor.block.args[0]: lambda: b.member(b.read(variable), point)}
+        return post(b, symbols, constructor, {**arguments(point), **this}, label)
 
     label = b.label("before") if looks_back(symbols, constructor) else None
     # The block shows that each member can be made. What is known of them is then stated whole.
-    b.par(name, zero, size, make_one)
+    points.par(make_one)
     variable = b.var(sort.source_name, sort.value.type)
     names[sort.value] = lambda: b.read(variable)
     b.formula(pvl.AssumeOp, lambda: identities.facts(b, sort, names))
     if constructor.postconditions:
-        b.formula(pvl.InhaleOp, lambda: b.forall(name, zero, size, made))
+        b.formula(pvl.InhaleOp, partial(points.each, made))

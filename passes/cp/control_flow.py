@@ -9,18 +9,19 @@ from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Thunk
+from choreo_dialect.ir.families import extents, for_all_below, index_binders, is_inhabited
 from choreo_dialect.ir.formulas import acts, parts
-from choreo_dialect.ir.trees import effects_of
-from choreo_passes.cp.targets import assert_exists, confined
-from choreo_passes.inline_methods import assert_defined
+from choreo_passes.cp.targets import assert_exists, assert_fixed_parts_defined, confined
+from choreo_passes.members import Members, is_member
 from choreo_passes.participants import (
-    Members,
     Participants,
     groups_of,
     involves_everyone,
     may_disagree,
 )
+from choreo_passes.points import Point, Points
 from choreo_passes.rules import OpT, Rule
+from choreo_passes.substitution import may_fail
 
 
 @dataclass
@@ -31,30 +32,27 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
     def check_targets(self, op: chor.BranchOp, b: Builder) -> None:
         """Each endpoint works out here whether it takes part, so all indices must be defined."""
         for target in acts(op):
-            assert_exists(b, target, target.indices)
+            assert_exists(b, target)
         if involves_everyone(op):
             return
-        for groups in self.participants[op].values():
-            for members in groups.values():
-                for bound in members.bounds:
-                    assert_defined(b, bound)
-                if members.link is None and members.index is not None:
-                    assert_defined(b, members.index)
-                elif members.index is not None and effects_of(members.index) & pvl.FAILS:
-                    b.formula(pvl.AssertOp, lambda: _each(b, members, lambda k: b.eq(k(), k())))
+        for members in groups_of(self.participants[op]):
+            assert_fixed_parts_defined(b, members)
+            if members.box is None and any(
+                map(may_fail, (*members.position, *members.ranges.values))
+            ):
+                b.formula(pvl.AssertOp, partial(_each, b, members, partial(_are_defined, b)))
 
     def anyone(self, op: chor.BranchOp, b: Builder) -> list[Thunk] | None:
         """Conditions of which one holds if anyone evaluates the guard. `None` if it is certain."""
         if involves_everyone(op):
             everyone = groups_of(self.participants[op])
-            # Inside another branch somebody is present, or that branch would have been skipped.
-            if not isinstance(op.parent_op(), pvl.BodyOp) or any(m.is_singular for m in everyone):
+            if not stands_at_the_top(op) or any(members.is_singular for members in everyone):
                 return None
-            return [lambda m=m: b.lt(b.integer(0), b.size(m.sort)) for m in everyone]
+            return [partial(is_inhabited, b, members.sort) for members in everyone]
         targets = list(acts(op))
         if not all(target.is_range for target in targets):
             return None
-        return [lambda t=t: b.lt(b.copy(t.indices[0]), b.copy(t.indices[1])) for t in targets]
+        return [Points(b, target.ranges).some for target in targets]
 
     def holds(self, op: chor.BranchOp, b: Builder, guard: Thunk) -> SSAValue:
         anyone = self.anyone(op, b)
@@ -71,13 +69,11 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
             for sort in [part.target.sort] if part.target else shares:
                 shares[sort].append(part.value)
 
-        def declines(sort: SSAValue, index: Thunk | None) -> SSAValue:
+        def declines(sort: SSAValue, position: Point) -> SSAValue:
             share = [partial(b.copy, value) for value in shares[sort]]
-            return b.not_(confined(b, sort, index, lambda: b.all(share)))
+            return b.not_(confined(b, sort, position, lambda: b.all(share)))
 
         def all_decline(members: Members) -> SSAValue:
-            if members.is_singular:
-                return declines(members.sort, None)
             return _each_existing(b, members, partial(declines, members.sort))
 
         return b.any(
@@ -88,25 +84,31 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
         )
 
 
-def _each(b: Builder, members: Members, body: Callable[[Thunk], SSAValue]) -> SSAValue:
-    """`body` of the index of each member."""
-    index, link = members.index, members.link
+def stands_at_the_top(op: Operation) -> bool:
+    """Inside a branch or a call somebody is present, or that would have been skipped."""
+    body = op.parent_op()
+    return isinstance(body, pvl.BodyOp) and isinstance(body.parent_op(), chor.RunOp)
+
+
+def _are_defined(b: Builder, position: Point) -> SSAValue:
+    return b.all([lambda index=index: b.eq(b.get(index), b.get(index)) for index in position])
+
+
+def _each(b: Builder, members: Members, body: Callable[[Point], SSAValue]) -> SSAValue:
+    """`body` of the position of each member."""
     if members.is_everyone:
-        bounds = (lambda: b.integer(0), lambda: b.size(members.sort))
-        return b.forall("i", *bounds, lambda i: body(lambda: i))
-    if index is None:
-        return b.forall("i", members.bounds[0], members.bounds[1], lambda i: body(lambda: i))
-    if link is None:
-        return body(lambda: b.copy(index))
-    lo, hi = members.bounds
-    return b.forall("i", lo, hi, lambda i: body(lambda: b.copy(index, {link.binder: i})))
+        return for_all_below(b, extents(b, members.sort), body)
+    points = Points(b, members.ranges, titles=index_binders(len(members.ranges.binders)))
+    return points.each(lambda point: body(points.all_at(point, members.position)))
 
 
-def _each_existing(b: Builder, members: Members, body: Callable[[Thunk], SSAValue]) -> SSAValue:
+def _each_existing(b: Builder, members: Members, body: Callable[[Point], SSAValue]) -> SSAValue:
     """A target in the body may lie outside its family as long as it is not reached."""
-    if members.is_everyone:
-        return _each(b, members, body)
-    return _each(b, members, lambda k: b.implies(b.in_bounds(k, members.sort), lambda: body(k)))
+
+    def if_existing(position: Point) -> SSAValue:
+        return b.implies(is_member(b, members.sort, position), partial(body, position))
+
+    return _each(b, members, body if members.is_everyone else if_existing)
 
 
 class CpIf(_BranchRule[chor.IfOp]):

@@ -1,13 +1,18 @@
 """The CP rules for endpoint expressions."""
 
+from functools import partial
+
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Copier, Thunk
+from choreo_dialect.ir.formulas import as_mention
 from choreo_dialect.ir.trees import ancestors, expression_of, same
 from choreo_dialect.support.names import name_of
 from choreo_passes.cp.targets import confined
-from choreo_passes.participants import exists
+from choreo_passes.index_maps import Share, takes_part
+from choreo_passes.members import Members, exists
+from choreo_passes.points import Points
 from choreo_passes.rules import Rule
 
 
@@ -26,21 +31,22 @@ def _is_free(op: Operation) -> bool:
     return nearest is None or isinstance(nearest, chor.GlobalOp)
 
 
-def _own_index(op: Operation) -> SSAValue:
+def _own_position(op: Operation, b: Builder) -> list[Thunk]:
     owner = _owner(op)
-    assert owner is not None and owner.index is not None
-    return owner.index
+    assert owner is not None
+    return [partial(b.copy, index) for index in owner.indices]
 
 
 def _names_its_member(op: chor.ExprOp) -> bool:
     """Whether the body always evaluates `F[index]`, which shows that the member exists."""
-    index, stack = op.binder if op.is_range else op.index, [pvl.yielded(op.body)]
-    while stack and index is not None:
-        if (part := expression_of(stack.pop())) is not None:
-            if isinstance(part, pvl.IndexOp) and part.lhs is op.sort and same(part.rhs, index):
+    position, stack = op.position, [pvl.yielded(op.body)]
+    while stack and position:
+        if (part := expression_of(value := stack.pop())) is not None:
+            mention = as_mention(value) if isinstance(part, pvl.IndexOp) else None
+            if mention and mention.sort is op.sort and all(map(same, mention.indices, position)):
                 return True
             stack += part.operands
-    return index is None
+    return not position
 
 
 def _is_conjunct(op: Operation) -> bool:
@@ -60,7 +66,7 @@ def _in_bounds_and(b: Builder, op: chor.ExprOp, formula: Thunk) -> SSAValue:
     """A formula about members that do not exist is false, not empty."""
     if _names_its_member(op) or not _is_conjunct(op):
         return formula()
-    return b.all([lambda: exists(b, op.sort, op.indices), formula])
+    return b.all([lambda: exists(b, op), formula])
 
 
 class CpExpr(Rule[chor.ExprOp]):
@@ -73,14 +79,15 @@ class CpExpr(Rule[chor.ExprOp]):
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
         return _in_bounds_and(
-            b, op, lambda: confined(b, op.sort, op.index, lambda: b.inline(op.body))
+            b, op, lambda: confined(b, op.sort, op.indices, lambda: b.inline(op.body))
         )
 
 
 class CpExprRange(Rule[chor.ExprOp]):
     """
     `(\\endpoint F[i := a .. b]; E)` becomes `(\\forall int i = a .. b; E)`, with `E` confined to
-    `F[i]`. For a resource it is `\\forall*`. Extra binders join the same quantifier.
+    `F[i]`. For a resource it is `\\forall*`. A filter becomes a condition, and further
+    binders join the same quantifier.
     """
 
     KIND = chor.ExprOp
@@ -89,16 +96,16 @@ class CpExprRange(Rule[chor.ExprOp]):
         return op.is_range and _is_free(op)
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
-        body, binders = pvl.yielded(op.body), [op.binder]
+        points, body = Points(b, op.ranges), pvl.yielded(op.body)
+        binders = list(op.ranges.binders)
         if isinstance(inner := body.owner, pvl.ForallOp):
             body, binders = pvl.yielded(inner.body), [*binders, *inner.body.block.args]
 
         def member(*arguments: SSAValue) -> SSAValue:
-            i, copier = arguments[0], Copier(b, dict(zip(binders, arguments, strict=True)))
-            return b.implies(
-                b.in_range(i, *op.indices),
-                lambda: confined(b, op.sort, i, lambda: copier.value(body)),
-            )
+            copier = Copier(b, dict(zip(binders, arguments, strict=True)))
+            point = arguments[: len(op.ranges.binders)]
+            position, claim = points.all_at(point, op.position), partial(copier.value, body)
+            return points.for_point(point, partial(confined, b, op.sort, position, claim))
 
         named = [(name_of(binder), binder.type) for binder in binders]
         return _in_bounds_and(b, op, lambda: b.quantifier(pvl.ForallOp, member, *named))
@@ -125,8 +132,8 @@ class CpExprIndex(Rule[chor.ExprOp]):
         return op.is_range and (owner := _owner(op)) is not None and owner.sort is op.sort
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
-        i, (lo, hi) = _own_index(op), op.indices
-        return b.implies(b.between(lo, i, hi), lambda: b.copy(pvl.yielded(op.body), {op.binder: i}))
+        share = Share(b, Members.written(op), _own_position(op, b))
+        return b.implies(share.condition(), partial(share.at, (), pvl.yielded(op.body)))
 
 
 class CpExprMember(Rule[chor.ExprOp]):
@@ -141,9 +148,10 @@ class CpExprMember(Rule[chor.ExprOp]):
         return not op.is_range and (owner := _owner(op)) is not None and owner.sort is op.sort
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
-        if op.index is None:
+        if not op.indices:
             return b.inline(op.body)
-        return b.implies(b.eq(b.copy(_own_index(op)), b.copy(op.index)), lambda: b.inline(op.body))
+        is_own = takes_part(b, Members.written(op), _own_position(op, b))
+        return b.implies(is_own, lambda: b.inline(op.body))
 
 
 class CpChor(Rule[chor.GlobalOp]):

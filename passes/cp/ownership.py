@@ -9,17 +9,21 @@ with two members of one family in it would send the prover from each member to t
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
-from xdsl.ir import Attribute, Operation, SSAValue
+from xdsl.ir import Attribute, BlockArgument, Operation, SSAValue
 
 from choreo_dialect import chor, pvl
-from choreo_dialect.ir.builder import Binder, Builder
+from choreo_dialect.ir.builder import Binder, Builder, Thunk
+from choreo_dialect.ir.families import index_binders
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.support.names import NameSupply, identifier, name_of, symbol_for
 from choreo_passes.endpoints import stands_for
 
 Fill = Callable[[Builder, pvl.CallableOp], None]
+PROTOCOL = "chor.protocol"
+"""The attribute that names the choreography of a method, if that gave several."""
 
 
 class Subject(NamedTuple):
@@ -30,6 +34,13 @@ class Subject(NamedTuple):
     origin: str
     binders: Sequence[Binder]
     source: Operation
+
+
+def _identity(sort: SSAValue) -> object:
+    """The methods that come from one choreography take each sort at the same position."""
+    if isinstance(sort, BlockArgument) and (method := sort.block.parent_op()) is not None:
+        return method.attributes.get(PROTOCOL, method), sort.index
+    return sort
 
 
 class Ownership:
@@ -66,29 +77,27 @@ class Ownership:
 
     def owner(self, target: chor.ConfinedOp) -> pvl.FunctionOp:
         """The function that gives the owner for an endpoint, or for an index in a family."""
-        if target.sort in self._functions:
-            return self._functions[target.sort]
+        key = _identity(target.sort)
+        if key in self._functions:
+            return self._functions[key]
         adt, b = self._data_type(target), Builder(target.location)
         type, number = pvl.AdtType(adt.reference()), len(self._functions)
-        binders: list[Binder] = [("i", pvl.INT) for _ in target.indices]
-        made = self._function(adt, target.sort, name_of(target.sort), binders, type)
+        binders = index_binders(len(target.indices))
+        made = self._function(adt, key, name_of(target.sort), binders, type)
 
-        def axiom(*index: SSAValue) -> SSAValue:
-            def owner() -> SSAValue:
-                return b.apply(made, *index)
+        def axiom(*indices: SSAValue) -> SSAValue:
+            def has(inverse: str, value: Thunk, is_trigger: bool = False) -> SSAValue:
+                owner = b.apply(made, *indices)
+                if is_trigger:
+                    owner = b.value(pvl.TriggerOp, type, [owner])
+                return b.eq(b.apply(self._inverse(adt, inverse, type), owner), value())
 
-            def marked() -> SSAValue:
-                return b.value(pvl.TriggerOp, type, [owner()])
-
-            role = b.eq(
-                b.apply(self._inverse(adt, "sort", type), marked() if index else owner()),
-                b.integer(number),
-            )
-            if not index:
-                return role
-            return b.and_(
-                role, lambda: b.eq(b.apply(self._inverse(adt, "index", type), owner()), index[0])
-            )
+            facts = [partial(has, "sort", partial(b.integer, number), bool(indices))]
+            for n, index in enumerate(indices):
+                facts.append(
+                    partial(has, f"index{n + 1}" if n else "index", partial(b.copy, index))
+                )
+            return b.all(facts)
 
         with b.into(adt.content.block):
             b.formula(

@@ -1,6 +1,5 @@
 """The CP rules for statements on a range of endpoints."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from xdsl.ir import Operation, SSAValue
@@ -9,11 +8,11 @@ from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.trees import roots
-from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import channel_invariant
 from choreo_passes.cp.simultaneous import Simultaneous
 from choreo_passes.cp.targets import assert_exists
-from choreo_passes.index_maps import IndexMap, assert_injective
+from choreo_passes.index_maps import assert_one_sender_each
+from choreo_passes.points import Point
 from choreo_passes.rules import Rule
 
 
@@ -38,9 +37,9 @@ class CpMethodCallRange(Rule[chor.AtOp]):
 
     def rewrite(self, op: chor.AtOp, b: Builder) -> None:
         assert isinstance(call := _sole_action(op), pvl.CallOp)
-        assert_exists(b, op, op.indices)
+        assert_exists(b, op)
         with b.replacing(call):
-            Simultaneous(b, self.symbols, op.binder, *op.indices).call(op, call)
+            Simultaneous(b, self.symbols, op.ranges).call(op, call)
 
 
 class CpAssignRange(Rule[chor.AtOp]):
@@ -53,8 +52,8 @@ class CpAssignRange(Rule[chor.AtOp]):
 
     def rewrite(self, op: chor.AtOp, b: Builder) -> None:
         place, value = _sole_action(op).operands
-        members = Simultaneous(b, self.symbols, op.binder, *op.indices)
-        assert_exists(b, op, op.indices)
+        members = Simultaneous(b, self.symbols, op.ranges)
+        assert_exists(b, op)
         members.evaluate(op, place, "places")
         members.evaluate(op, value, "assigned")
         with b.replacing(op.action):
@@ -65,20 +64,19 @@ class CpCommRange(Rule[chor.CommunicateOp]):
     """
     `communicate F[i := a .. b]: m -> G[d(i)]: l;` asserts that `d` is injective, records each
     `m`, moves each invariant from sender to receiver, and writes each `l` in a `par` block.
-    A scatter and a gather are the same, with one side fixed.
+    All other shapes are the same, with one message for each point of the ranges.
     """
 
     KIND = chor.CommunicateOp
 
     def applies(self, op: chor.CommunicateOp) -> bool:
-        return op.shape != "single"
+        return bool(op.bounds)
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
-        members = Simultaneous(b, self.symbols, op.binder, *op.bounds)
+        members = Simultaneous(b, self.symbols, op.ranges)
         for side in (op.sender, op.receiver):
-            _assert_side_exists(b, members, op, side)
-        if op.shape == "map" and (d := IndexMap(op)).expression is not op.binder:
-            _assert_injective(b, members, [d.expression])
+            assert_exists(b, side)
+        assert_one_sender_each(b, op)
         with b.replacing(op.sender):
             members.evaluate(op.sender, op.message, "sent")
         if op.invariant is not None:
@@ -89,43 +87,20 @@ class CpCommRange(Rule[chor.CommunicateOp]):
 
 
 def _move_invariants(b: Builder, members: Simultaneous, op: chor.CommunicateOp) -> None:
-    def invariant(side: sorts.SideOp, i: SSAValue) -> SSAValue:
-        message = partial(members.at, i, op.message)
-        return members.by(side, i, partial(channel_invariant, b, op, message, {op.binder: i}))
+    def invariant(side: sorts.SideOp, point: Point) -> SSAValue:
+        message, names = partial(members.at, point, op.message), members.points.names(point)
+        return members.by(side, point, partial(channel_invariant, b, op, message, names))
 
     given, gained = (partial(invariant, side) for side in (op.sender, op.receiver))
-    b.formula(pvl.ExhaleOp, partial(members.each, given), blame="channel-invariant")
-    b.formula(pvl.InhaleOp, partial(members.each, gained))
+    b.formula(pvl.ExhaleOp, partial(members.points.each, given), blame="channel-invariant")
+    b.formula(pvl.InhaleOp, partial(members.points.each, gained))
 
 
 def _write_messages(b: Builder, members: Simultaneous, op: chor.CommunicateOp) -> None:
     members.evaluate(op.receiver, op.destination, "places")
-    if op.shape == "gather":
+    if op.gathered:
         assert isinstance(place := op.destination.owner, pvl.HeapPlaceOp)
-        _assert_injective(b, members, place.operands)
-    if op.shape == "map" and (d := IndexMap(op)).is_linear and not d.is_bijective:
-        members.deliver(d, op.destination, op.message)
-    else:
-        members.write(op.receiver, op.destination, op.message)
-
-
-def _assert_side_exists(
-    b: Builder, members: Simultaneous, op: chor.CommunicateOp, side: sorts.SideOp
-) -> None:
-    index = side.index
-    if index is None or not op.varies(side):
-        assert_exists(b, side, side.indices)
-    elif index is op.binder:
-        assert_exists(b, side, op.bounds)
-    else:
-
-        def exists(i: SSAValue) -> SSAValue:
-            return b.in_bounds(partial(members.at, i, index), side.sort)
-
-        with b.at(side.location):
-            b.formula(pvl.AssertOp, partial(members.each, exists), blame="out-of-bounds")
-
-
-def _assert_injective(b: Builder, members: Simultaneous, keys: Sequence[SSAValue]) -> None:
-    functions = [partial(members.at, value=key) for key in keys]
-    assert_injective(b, name_of(members.binder), (members.lo, members.hi), functions)
+        receiver = [index for index in op.receiver.indices if op.ranges.used_in(index)]
+        keys = [partial(members.at, value=key) for key in (*receiver, *place.operands)]
+        members.points.assert_injective(keys, op.gathered)
+    members.deliver(op.receiver, op.destination, op.message)

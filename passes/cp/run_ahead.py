@@ -5,7 +5,7 @@ In the sequential program, all that follows a loop knows that the loop has ended
 takes no part in it does not wait for that. So its next steps are also proved from before the loop.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from itertools import islice
 
@@ -15,10 +15,13 @@ from xdsl.rewriter import Rewriter
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk
-from choreo_dialect.ir.formulas import acts, blocks_of, parts
+from choreo_dialect.ir.formulas import blocks_of, parts
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import before_statement, effects_of, is_root, roots, walk
-from choreo_passes.participants import Members, Participants, find_participants, groups_of
+from choreo_passes.index_maps import takes_part
+from choreo_passes.members import Members
+from choreo_passes.participants import Participants, acting, find_participants, groups_of
+from choreo_passes.points import Points
 from choreo_passes.side_branches import end_path
 from choreo_passes.substitution import defined, may_fail
 
@@ -28,7 +31,7 @@ LOOKAHEAD = 32
 Table = dict[Operation, Participants]
 
 
-def check_running_ahead(run: chor.RunOp, symbols: Symbols, participants: Table) -> None:
+def check_running_ahead(run: pvl.ContractedOp, symbols: Symbols, participants: Table) -> None:
     """
     Puts `boolean ends; if (ends) {} else { S; assume false; }` before each step that may not end,
     where `S` is what the others can do meanwhile. Adds the branches of `S` to `participants`.
@@ -48,7 +51,7 @@ def check_running_ahead(run: chor.RunOp, symbols: Symbols, participants: Table) 
             for op in walk(step)
         )
 
-    kinds = chor.AtOp | chor.CommunicateOp | chor.WhileOp
+    kinds = chor.AtOp | chor.CommunicateOp | chor.WhileOp | chor.ForOp | chor.CallOp
     branches: list[tuple[Operation, list[Operation]]] = []
     for step in [op for op in walk(run) if isinstance(op, kinds) and is_endless(op)]:
         b = Builder(step.location)
@@ -68,7 +71,9 @@ def check_running_ahead(run: chor.RunOp, symbols: Symbols, participants: Table) 
 
 
 def _may_hang_here(op: Operation) -> bool:
-    return isinstance(op, pvl.LockOp | pvl.WaitOp) or (
+    if isinstance(op, chor.ForOp) and op.count:
+        return False
+    return isinstance(op, pvl.LockOp | pvl.WaitOp | chor.CallOp) or (
         isinstance(op, pvl.LoopOp) and not op.measure
     )
 
@@ -76,7 +81,7 @@ def _may_hang_here(op: Operation) -> bool:
 def _involved(step: Operation, participants: Table) -> list[Members]:
     if isinstance(step, chor.BranchOp):
         return groups_of(participants[step])
-    return [Members.of(target) for target in acts(step)]
+    return acting(step)
 
 
 def _after(step: Operation) -> Iterator[Operation]:
@@ -112,7 +117,9 @@ class _Bystanders:
 
     def hold_up(self, groups: Iterable[Members]) -> None:
         for members in groups:
-            whole = members if members.link is None else Members(members.sort)
+            # A variable that we have copied may be out of scope where the group is needed.
+            uses_copy = any(v in self.copier.substitution for v in members.outer_binders())
+            whole = Members(members.sort) if members.box is None or uses_copy else members
             self.stuck.setdefault(members.sort, []).append(whole)
 
     def follow(self, steps: Iterable[Operation]) -> None:
@@ -121,7 +128,13 @@ class _Bystanders:
                 self.step(step)
 
     def step(self, op: Operation) -> None:
-        is_apart = not any(v in self.stuck for inner in walk(op) for v in inner.operands)
+        is_apart = not any(
+            isinstance(inner, chor.CallOp) or any(v in self.stuck for v in inner.operands)
+            for inner in walk(op)
+        )
+        if isinstance(op, chor.LetOp):
+            self.copier.statement(op)
+            return
         if not isinstance(op, chor.StepOp):
             if isinstance(op, pvl.LabelOp) or (is_apart and isinstance(op, pvl.FormulaOp)):
                 self.copier.statement(op)
@@ -136,7 +149,7 @@ class _Bystanders:
             self.whole(op, involved)
         elif isinstance(op, chor.AtOp):
             self.own_step(op)
-        elif isinstance(op, chor.CommunicateOp) and op.shape == "single":
+        elif isinstance(op, chor.CommunicateOp) and not op.bounds:
             self.sending_half(op)
         else:
             self.hold_up(involved)
@@ -148,31 +161,33 @@ class _Bystanders:
         self.b.take(block)
         self.have_acted = True
 
-    def unless_stuck(self, sort: SSAValue, index: Thunk | None, act: Callable[[], object]) -> None:
+    def unless_stuck(self, sort: SSAValue, own: Sequence[Thunk], act: Callable[[], object]) -> None:
         b, groups = self.b, self.stuck.get(sort, [])
         if any(members.is_everyone for members in groups):
             return
         self.have_acted = True
-        if groups and index is not None:
-            b.if_(b.not_(b.any([partial(members.contains, b, index) for members in groups])), act)
+        if groups:
+            b.if_(b.not_(b.any([partial(takes_part, b, members, own) for members in groups])), act)
         else:
             act()
 
     def own_step(self, op: chor.AtOp) -> None:
         """Of a range, one member stands for all."""
-        b = self.b
-        if not op.is_range:
-            index = op.index and partial(self.copier.value, op.index)
-            self.unless_stuck(op.sort, index, partial(self.copier.statement, op))
-            return
-        member = partial(b.read, b.var("member", pvl.INT))
+        b, ranges = self.b, op.ranges
+        points = Points(b, ranges, self.copier.substitution)
+        point = [partial(b.read, b.var("member", pvl.INT)) for _ in ranges.binders]
+        position = points.all_at(point, op.position)
 
         def act() -> None:
-            body = partial(Copier(b, {op.binder: member}).statements, op.body.block)
-            b.op(chor.AtOp, [op.sort, member()], [b.statements(body)])
+            body = partial(Copier(b, points.names(point)).statements, op.body.block)
+            copy = b.op(chor.AtOp, [op.sort, *map(b.get, position)], [b.statements(body)])
+            copy.location = op.location
 
-        lo, hi = op.indices
-        b.if_(b.between(lo, member, hi), partial(self.unless_stuck, op.sort, member, act))
+        step = partial(self.unless_stuck, op.sort, position, act)
+        if not op.is_range:
+            step()
+            return
+        b.if_(points.contains(point), step)
         self.hold_up([Members.of(op)])
 
     def sending_half(self, op: chor.CommunicateOp) -> None:
@@ -180,12 +195,12 @@ class _Bystanders:
         b, sender = self.b, op.sender
 
         def is_defined() -> SSAValue:
-            region = b.region(lambda: defined(b, b.copy(op.message)))
+            region = b.region(lambda: defined(b, self.copier.value(op.message)))
             return b.value(chor.ExprOp, pvl.BOOL, self.copier.values(sender.operands), [region])
 
         if effects_of(op.message) & pvl.MUTATES:
             self.hold_up([Members.of(sender)])
         elif may_fail(op.message):
-            index = sender.index and partial(b.copy, sender.index)
-            self.unless_stuck(sender.sort, index, partial(b.formula, pvl.AssertOp, is_defined))
+            position = [partial(self.copier.value, index) for index in sender.indices]
+            self.unless_stuck(sender.sort, position, partial(b.formula, pvl.AssertOp, is_defined))
         self.hold_up([Members.of(op.receiver)])

@@ -6,13 +6,14 @@ each member reads, which needs only some permission of its own. A call then take
 contract into a `par` block, and a write just its location.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, holder_of
+from choreo_dialect.ir.families import extents, for_all_below
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     depends_on,
@@ -20,43 +21,37 @@ from choreo_dialect.ir.trees import (
     expression_of,
     free_binders,
     inputs,
-    same,
     tree,
-    values_in,
 )
-from choreo_dialect.support.names import name_of
+from choreo_dialect.sorts.ranges import Ranges
 from choreo_passes.contracts import each_permission, looks_back, post, pre
 from choreo_passes.cp.targets import confined, confined_steps
-from choreo_passes.index_maps import IndexMap
-
-Index = SSAValue | Thunk
+from choreo_passes.index_maps import Share, own_indices
+from choreo_passes.members import Members, is_whole
+from choreo_passes.points import Point, Points
 
 
 class Simultaneous:
-    def __init__(
-        self, b: Builder, symbols: Symbols, binder: SSAValue, lo: SSAValue, hi: SSAValue
-    ) -> None:
+    def __init__(self, b: Builder, symbols: Symbols, ranges: Ranges) -> None:
         self.b = b
         self.symbols = symbols
-        self.binder, self.lo, self.hi = binder, lo, hi
-        self.recorded: dict[SSAValue, Callable[[Index], SSAValue]] = {}
-        """For a value that has been recorded, how to get member `i`'s."""
+        self.ranges = ranges
+        self.points = Points(b, ranges)
+        self.recorded: dict[SSAValue, Callable[[Point], SSAValue]] = {}
+        """For a value that has been recorded, how to get it for a point."""
 
-    def names(self, i: Index) -> Substitution:
-        return {self.binder: i, **{v: partial(get, i) for v, get in self.recorded.items()}}
+    def names(self, point: Point) -> Substitution:
+        recorded = {value: partial(get, point) for value, get in self.recorded.items()}
+        return {**self.points.names(point), **recorded}
 
-    def at(self, i: Index, value: SSAValue) -> SSAValue:
-        return self.b.copy(value, self.names(i))
+    def at(self, point: Point, value: SSAValue) -> SSAValue:
+        return self.b.copy(value, self.names(point))
 
-    def each(self, body: Callable[[SSAValue], SSAValue]) -> SSAValue:
-        return self.b.forall(name_of(self.binder), self.lo, self.hi, body)
+    def _position(self, who: sorts.TargetOp, point: Point) -> Point:
+        return self.points.all_at(point, who.position)
 
-    def _index(self, who: sorts.TargetOp, i: SSAValue) -> Thunk | None:
-        index = self.binder if who.is_range else who.index
-        return None if index is None else partial(self.at, i, index)
-
-    def by(self, who: sorts.TargetOp, i: SSAValue, value: Thunk) -> SSAValue:
-        return confined(self.b, who.sort, self._index(who, i), value)
+    def by(self, who: sorts.TargetOp, point: Point, value: Thunk) -> SSAValue:
+        return confined(self.b, who.sort, self._position(who, point), value)
 
     # Reading
 
@@ -85,35 +80,45 @@ class Simultaneous:
             self._call(who, op, name)
         elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):
             self._record(who, value, name)
-            if value.type == pvl.NULL:
-                self.recorded[value] = lambda _: self.b.constant("null")
+            if sole := self.b.sole_value(value.type):
+                self.recorded[value] = lambda _: sole()
 
-    def _sequence(self, name: str, value: SSAValue) -> Callable[[Index], SSAValue]:
-        b = self.b
-        variable = b.var(name, pvl.SeqType(holder_of(value.type)))
-        b.formula(pvl.AssumeOp, lambda: b.le(b.copy(self.hi), b.size(b.read(variable))))
-        return lambda i: b.index(b.read(variable), b.get(i))
+    def _table(
+        self, name: str, value: SSAValue, binders: Sequence[SSAValue]
+    ) -> Callable[[Point], SSAValue]:
+        """New sequences, nested once for each of these binders and long enough for its range."""
+        b, numbers = self.b, [self.ranges.binders.index(binder) for binder in binders]
+        table = partial(b.read, b.var(name, sorts.nested(holder_of(value.type), len(numbers))))
+        ends = [self.points.bounds(n)[1] for n in numbers]
+
+        def is_long_enough(indices: Point) -> SSAValue:
+            return b.le(ends[len(indices)](), b.size(b.member(table(), indices)))
+
+        for depth in range(len(numbers)):
+            b.formula(pvl.AssumeOp, partial(for_all_below, b, ends[:depth], is_long_enough))
+        return lambda point: b.member(table(), [point[n] for n in numbers])
 
     def _record(self, who: sorts.TargetOp, value: SSAValue, name: str) -> None:
-        b, index = self.b, who.index
-        varies = who.is_range or (index is not None and depends_on(index, self.binder))
-        if varies or depends_on(value, self.binder, *self.recorded):
-            get = self._sequence(name, value)
+        b, binders = self.b, self.ranges.used_in(value, *who.position)
+        if self.ranges.filter or depends_on(value, *self.recorded):
+            binders = self.ranges.binders
+        if binders:
+            get = self._table(name, value, binders)
 
-            def fact(i: SSAValue) -> SSAValue:
-                return b.eq(get(i), self.by(who, i, lambda: self.at(i, value)))
+            def fact(point: Point) -> SSAValue:
+                return b.eq(get(point), self.by(who, point, partial(self.at, point, value)))
 
-            b.formula(pvl.AssumeOp, lambda: self.each(fact))
+            b.formula(pvl.AssumeOp, partial(self.points.each, fact))
             self.recorded[value] = get
             return
         variable = b.var(name.removesuffix("s"), holder_of(value.type))
 
         def same_for_all() -> SSAValue:
-            return b.eq(b.read(variable), confined(b, who.sort, index, lambda: b.copy(value)))
+            return b.eq(
+                b.read(variable), confined(b, who.sort, who.position, partial(b.copy, value))
+            )
 
-        b.formula(
-            pvl.AssumeOp, lambda: b.implies(b.lt(b.copy(self.lo), b.copy(self.hi)), same_for_all)
-        )
+        b.formula(pvl.AssumeOp, lambda: b.implies(self.points.are_filled(), same_for_all))
         self.recorded[value] = lambda _: b.read(variable)
 
     # Calling
@@ -126,41 +131,39 @@ class Simultaneous:
     def _call(self, who: sorts.TargetOp, op: pvl.CallOp | pvl.NewOp, name: str | None) -> None:
         b, symbols, callee = self.b, self.symbols, self.symbols.callee(op)
         wants_result = name is not None or any(c.body.block.args for c in callee.postconditions)
-        get = self._sequence(name or "results", op.results[0]) if wants_result else None
+        points, get = self.points, None
+        if wants_result:
+            get = self._table(name or "results", op.results[0], self.ranges.binders)
         label = b.label("before") if looks_back(symbols, callee) else None
 
-        def content(i: SSAValue) -> None:
-            names = {f: partial(self.at, i, a) for f, a in symbols.bindings(op).items()}
-            result = partial(get, i) if get else None
-            b.formula(
-                pvl.RequiresOp,
-                lambda: self.by(who, i, lambda: pre(b, callee, names)),
-                blame="precondition",
-            )
+        def content(point: Point) -> None:
+            names = {f: partial(self.at, point, a) for f, a in symbols.bindings(op).items()}
+            result, own = partial(get, point) if get else None, partial(self.by, who, point)
+            needed = partial(own, partial(pre, b, callee, names))
+            points.clause(pvl.RequiresOp, point, needed, blame="precondition")
             if label is not None:
-                b.formula(pvl.RequiresOp, partial(self._unchanged, callee, names, label))
+                points.clause(pvl.RequiresOp, point, partial(self._unchanged, callee, names, label))
             if isinstance(op, pvl.NewOp) and result is not None:
                 names[callee.block.args[0]] = result
-                b.formula(pvl.EnsuresOp, lambda: b.non_null(result()))
-            b.formula(
-                pvl.EnsuresOp,
-                lambda: self.by(who, i, lambda: post(b, symbols, callee, names, label, result)),
-            )
-            b.body(lambda: self._invoke(who, i, op, result))
+                points.clause(pvl.EnsuresOp, point, lambda: b.non_null(result()))
+            given = partial(own, partial(post, b, symbols, callee, names, label, result))
+            points.clause(pvl.EnsuresOp, point, given)
+            step = partial(self._invoke, who, point, op, result)
+            b.body(partial(points.only_if_passing, point, step))
 
         with b.at(op.location):
-            b.par(name_of(self.binder), self.lo, self.hi, content)
+            points.par(content)
         if get is not None:
             self.recorded[op.results[0]] = get
 
     def _invoke(
-        self, who: sorts.TargetOp, i: SSAValue, op: Operation, result: Thunk | None
+        self, who: sorts.TargetOp, point: Point, op: Operation, result: Thunk | None
     ) -> None:
-        b, copier = self.b, Copier(self.b, self.names(i))
+        b, copier = self.b, Copier(self.b, self.names(point))
         if result is None:
-            confined_steps(b, who.sort, self._index(who, i), lambda: copier.operation(op))
+            confined_steps(b, who.sort, self._position(who, point), lambda: copier.operation(op))
             return
-        value = self.by(who, i, lambda: copier.operation(op).results[0])
+        value = self.by(who, point, lambda: copier.operation(op).results[0])
         variable = b.var("result", value.type, value)
         # The sequence was left open, so that it can foretell each result.
         b.formula(pvl.AssumeOp, lambda: b.eq(result(), b.read(variable)))
@@ -199,31 +202,44 @@ class Simultaneous:
     def write(self, who: sorts.TargetOp, place: SSAValue, value: SSAValue) -> None:
         """Both must have been evaluated."""
 
-        def content(i: SSAValue) -> None:
-            where, what = partial(self.at, i, place), partial(self.at, i, value)
-            self._store(who.sort, self._index(who, i), where, what, None)
+        def content(point: Point) -> None:
+            where, what = partial(self.at, point, place), partial(self.at, point, value)
+            passes = partial(self.points.passes, point) if self.ranges.filter else None
+            self._store(who.sort, self._position(who, point), where, what, passes)
 
         with self.b.at(who.location):
-            self.b.par(name_of(self.binder), self.lo, self.hi, content)
+            self.points.par(content)
 
-    def deliver(self, d: IndexMap, place: SSAValue, value: SSAValue) -> None:
-        """`write`, with a thread for each receiver, because a prover cannot invert `d` itself."""
-        b, receiver = self.b, d.link.receiver
-        indices = [part for part in values_in(place) if same(part, d.expression)]
+    def deliver(self, receiver: sorts.SideOp, place: SSAValue, value: SSAValue) -> None:
+        """`write`, with a thread for each receiver if a prover could not invert the map itself."""
+        b, members = self.b, Members.written(receiver)
+        ends = extents(b, receiver.sort)
+        form = Share(b, members, ends)
+        inverses = form.inverses.values()
+        is_solved = not form.free and all(inverse.is_linear for inverse in inverses)
+        if not is_solved or all(inverse.is_bijective for inverse in inverses):
+            self.write(receiver, place, value)
+            return
+        everyone_receives = len(inverses) == len(ends) and self.ranges.filter is None
+        everyone_receives = everyone_receives and all(
+            is_whole(receiver.sort, n, inverse.bounds)
+            and (inverse.turns_once or inverse.expression is inverse.binder)
+            for n, inverse in form.inverses.items()
+        )
 
-        def content(k: SSAValue) -> None:
-            sender = partial(d.candidate, b, lambda: k)
-            where = partial(b.copy, place, {**self.names(sender), **dict.fromkeys(indices, k)})
-            what, receives = partial(self.at, sender, value), partial(d.receives, b, lambda: k)
-            self._store(
-                receiver.sort, lambda: k, where, what, None if d.is_permutation else receives
-            )
+        def content(*own: SSAValue) -> None:
+            share = Share(b, members, [partial(b.copy, index) for index in own])
+            names = {**self.names(share.point()), **own_indices(place, members.position, own)}
+            where, what = partial(b.copy, place, names), partial(self.at, share.point(), value)
+            receives = None if everyone_receives else share.condition
+            self._store(receiver.sort, own, where, what, receives)
 
         with b.at(receiver.location):
-            b.par("k", lambda: b.integer(0), lambda: b.size(receiver.sort), content)
+            bounds = [bound for end in ends for bound in (b.integer(0), end())]
+            b.op(pvl.ParOp, bounds, [b.region(content, *[("k", pvl.INT)] * len(ends))])
 
     def _store(
-        self, sort: SSAValue, index: Thunk | None, place: Thunk, value: Thunk, only_if: Thunk | None
+        self, sort: SSAValue, position: Point, place: Thunk, value: Thunk, only_if: Thunk | None
     ) -> None:
         """The contract and body of a thread that writes one location."""
         b = self.b
@@ -232,9 +248,9 @@ class Simultaneous:
             return b.implies(only_if(), formula) if only_if else formula()
 
         def store() -> None:
-            confined_steps(b, sort, index, lambda: b.write(place(), value()))
+            confined_steps(b, sort, position, lambda: b.write(place(), value()))
 
-        owned = partial(confined, b, sort, index, lambda: b.perm(place()))
+        owned = partial(confined, b, sort, position, lambda: b.perm(place()))
         b.formula(pvl.ContextOp, lambda: guarded(owned), blame="write")
         b.formula(pvl.EnsuresOp, lambda: guarded(lambda: b.eq(b.read(place()), value())))
         b.body(lambda: b.if_(only_if(), store) if only_if else store())

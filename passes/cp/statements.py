@@ -10,8 +10,8 @@ from choreo_passes.rules import Rule
 
 
 def _confine_step(op: chor.AtOp, b: Builder) -> None:
-    assert_exists(b, op, op.indices)
-    confined_steps(b, op.sort, op.index, lambda: b.take(op.body.block))
+    assert_exists(b, op)
+    confined_steps(b, op.sort, op.indices, lambda: b.take(op.body.block))
 
 
 class CpAssign(Rule[chor.AtOp]):
@@ -47,21 +47,24 @@ class CpComm(Rule[chor.CommunicateOp]):
     KIND = chor.CommunicateOp
 
     def applies(self, op: chor.CommunicateOp) -> bool:
-        return op.shape == "single"
+        return not op.bounds
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         r, p = op.sender, op.receiver
         for side in (r, p):
-            assert_exists(b, side, side.indices)
-        if r.sort is p.sort and r.index is None:
+            assert_exists(b, side)
+        if r.sort is p.sort and not r.indices:
             b.formula(pvl.AssertOp, lambda: b.ne(r.sort, p.sort), blame="self-send")
         with b.replacing(r):
-            message = confined(b, r.sort, r.index, lambda: b.copy(op.message))
+            message = confined(b, r.sort, r.indices, lambda: b.copy(op.message))
             variable = b.var("msg", op.message_type, message)
 
         def invariant(side: sorts.SideOp) -> SSAValue:
             return confined(
-                b, side.sort, side.index, lambda: channel_invariant(b, op, lambda: b.read(variable))
+                b,
+                side.sort,
+                side.indices,
+                lambda: channel_invariant(b, op, lambda: b.read(variable)),
             )
 
         if op.invariant is not None:
@@ -70,5 +73,5 @@ class CpComm(Rule[chor.CommunicateOp]):
                 b.formula(pvl.InhaleOp, lambda: invariant(p))
         with b.at(p.location), b.replacing(p):
             confined_steps(
-                b, p.sort, p.index, lambda: b.write(b.copy(op.destination), b.read(variable))
+                b, p.sort, p.indices, lambda: b.write(b.copy(op.destination), b.read(variable))
             )

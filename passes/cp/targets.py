@@ -1,29 +1,51 @@
 """Builds what the CP rules say about a target: confinement to it, and that it exists."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
-from choreo_passes.participants import exists
+from choreo_dialect.ir.families import is_inhabited
+from choreo_passes.inline_methods import assert_defined
+from choreo_passes.members import Members, exists
+from choreo_passes.points import Point
 
 
-def confined(b: Builder, sort: SSAValue, index: SSAValue | Thunk | None, value: Thunk) -> SSAValue:
-    """The report's `{{ value }}_r`, where `r` is `sort` or `sort[index]`."""
-    operands = [sort] if index is None else [sort, b.get(index)]
+def confined(b: Builder, sort: SSAValue, position: Point, value: Thunk) -> SSAValue:
+    """The report's `{{ value }}_r`, where `r` is `sort` or its member at `position`."""
+    operands = [sort, *map(b.get, position)]
     region = b.region(value)
     return b.value(chor.ConfinedOp, pvl.yielded(region).type, operands, [region])
 
 
 def confined_steps(
-    b: Builder, sort: SSAValue, index: SSAValue | Thunk | None, steps: Callable[[], object]
+    b: Builder, sort: SSAValue, position: Point, steps: Callable[[], object]
 ) -> None:
-    operands = [sort] if index is None else [sort, b.get(index)]
-    b.op(chor.ConfinedOp, operands, [b.statements(steps)])
+    b.op(chor.ConfinedOp, [sort, *map(b.get, position)], [b.statements(steps)])
 
 
-def assert_exists(b: Builder, where: sorts.TargetOp, indices: Sequence[SSAValue]) -> None:
-    if indices:
-        with b.at(where.location):
-            b.formula(pvl.AssertOp, lambda: exists(b, where.sort, indices), blame="out-of-bounds")
+def assert_exists(b: Builder, target: sorts.TargetOp) -> None:
+    members = Members.written(target)
+    with b.at(target.location):
+        if len(members.position) > 1 or len(members.ranges.binders) > 1:
+            # An endpoint evaluates these even where another range is empty.
+            assert_fixed_parts_defined(b, members)
+        b.formula(pvl.AssertOp, partial(exists, b, target), blame="out-of-bounds")
+
+
+def assert_fixed_parts_defined(b: Builder, members: Members) -> None:
+    """The bounds, and the indices that use no binder."""
+    ranges = members.ranges
+    fixed = [index for index in members.position if not ranges.used_in(index)]
+    for value in (*(bound for pair in ranges.bounds for bound in pair), *fixed):
+        assert_defined(b, value)
+
+
+def if_anyone(b: Builder, present: Sequence[SSAValue], steps: Callable[[], object]) -> None:
+    """A statement in which nobody takes part is skipped."""
+    if any(not sorts.rank(sort) for sort in present):
+        steps()
+    else:
+        b.if_(b.any([partial(is_inhabited, b, sort) for sort in present]), steps)

@@ -11,8 +11,7 @@ _DEPTH = 3
 
 def title_of(target: sorts.TargetOp) -> str:
     """`a` or `F[i + 1]`. What is more than simple arithmetic is left as `...`."""
-    index = "" if target.index is None else f"[{_spelled(target.index, 0)}]"
-    return name_of(target.sort) + index
+    return name_of(target.sort) + "".join(f"[{_spelled(index, 0)}]" for index in target.indices)
 
 
 def _spelled(value: SSAValue, depth: int) -> str:

@@ -8,9 +8,11 @@ from xdsl.rewriter import Rewriter
 from choreo_dialect import chor, ep
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import walk
 from choreo_passes.base import ChoreoPass
-from choreo_passes.ep import communication, expressions, statements
+from choreo_passes.ep import communication, expressions, meshes, statements
 from choreo_passes.ep.distribution import distribute
+from choreo_passes.ep.rounds import EpSkipRounds
 from choreo_passes.ep.viewpoint import Viewpoint
 from choreo_passes.inline_methods import choreographies, flatten
 from choreo_passes.participants import find_participants
@@ -35,15 +37,22 @@ def _project(op: chor.ChoreographyOp, symbols: Symbols) -> ep.SystemOp:
     for channel in system.channels:
         if channel.invariant is not None:
             expressions.project_invariant(channel.invariant, symbols)
-    for program in system.programs:
-        view = Viewpoint(program, channels, {})
-        if program.own_index is not None:
-            view.participants = find_participants(program.body, [program.sort])
+    for copy in channels:
+        if isinstance(copy, chor.CommunicateOp) and copy.invariant is not None:
+            expressions.project_invariant(copy.invariant, symbols)
+    has_pure_steps = any(isinstance(inner, chor.LetOp | chor.ForOp) for inner in walk(op))
+    for routine in (*system.methods, *system.programs):
+        view = Viewpoint(routine, channels, {})
+        if routine.own:
+            view.participants = find_participants(routine.body, [routine.sort])
         # Control flow goes first, while the targets that say who takes part are still there.
         for rules in (statements.CONTROL_FLOW, _OTHER_RULES):
-            apply_rules(program, [rule(symbols, view) for rule in rules])
+            apply_rules(routine, [rule(symbols, view) for rule in rules])
         view.finish()
+        if has_pure_steps:
+            apply_rules(routine, [EpSkipRounds(symbols, view)])
+            apply_rules(routine, [statements.EpLet(symbols)])
     return system
 
 
-_OTHER_RULES = (*statements.STEPS, *communication.RULES, *expressions.RULES)
+_OTHER_RULES = (*statements.STEPS, *communication.RULES, *meshes.RULES, *expressions.RULES)

@@ -10,15 +10,15 @@ from choreo_dialect.ir.builder import Builder, Copier, Thunk, inherit
 from choreo_dialect.ir.trees import same, values_in
 from choreo_dialect.support.names import name_of
 from choreo_passes.ep.viewpoint import EpRule
-from choreo_passes.participants import Members
+from choreo_passes.members import Members
 
-_HALF = "ep.half"
+HALF = "ep.half"
 """Marks a `communicate` as only its sending or its receiving half: the report's superscript."""
-_SEND, _RECEIVE = StringAttr("send"), StringAttr("receive")
+SEND, RECEIVE = StringAttr("send"), StringAttr("receive")
 
 
 def _side(op: chor.CommunicateOp, half: object) -> sorts.SideOp:
-    return op.sender if half == _SEND else op.receiver
+    return op.sender if half == SEND else op.receiver
 
 
 class EpComm(EpRule[chor.CommunicateOp]):
@@ -30,26 +30,28 @@ class EpComm(EpRule[chor.CommunicateOp]):
     KIND = chor.CommunicateOp
 
     def applies(self, op: chor.CommunicateOp) -> bool:
-        return _HALF not in op.attributes
+        return HALF not in op.attributes
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
-        for half in (_SEND, _RECEIVE):
+        for half in (SEND, RECEIVE):
             if _side(op, half).sort is self.view.program.sort:
                 copy = Copier(b).operation(op)
-                copy.attributes[_HALF] = half
+                copy.attributes[HALF] = half
                 self.view.channels[copy] = self.view.channels[op]
 
 
 class _HalfRule(EpRule[chor.CommunicateOp]):
     KIND = chor.CommunicateOp
-    HALF: ClassVar[StringAttr]
+    OWN_HALF: ClassVar[StringAttr]
     FORM: ClassVar[str]
     """The own side is `singular`, `indexed` or `ranged`, or the `hub` of a scatter or gather."""
 
     def applies(self, op: chor.CommunicateOp) -> bool:
-        if op.attributes.get(_HALF) != self.HALF:
+        if op.attributes.get(HALF) != self.OWN_HALF:
             return False
-        side = _side(op, self.HALF)
+        if not isinstance(self.view.channels[op], ep.ChannelOp):
+            return False
+        side = _side(op, self.OWN_HALF)
         if op.bounds:
             return ("ranged" if op.varies(side) else "hub") == self.FORM
         return ("singular" if side.index is None else "indexed") == self.FORM
@@ -60,27 +62,27 @@ class _HalfRule(EpRule[chor.CommunicateOp]):
     def transfer(self, op: chor.CommunicateOp, b: Builder, key: Thunk | None = None) -> None:
         """Send or receive, on the channel with this key."""
         kind, value = (
-            (ep.SendOp, op.message) if self.HALF == _SEND else (ep.ReceiveOp, op.destination)
+            (ep.SendOp, op.message) if self.OWN_HALF == SEND else (ep.ReceiveOp, op.destination)
         )
         operands = [self.channel(op), *([key()] if key else [])]
         names: dict[SSAValue, SSAValue | Thunk] = {}
         if key is not None:
             # The own side's index, `d(j)` for a receiver, is known to be `i` here.
-            own = _side(op, self.HALF).index
+            own = _side(op, self.OWN_HALF).index
             alike = [part for part in values_in(value) if own is not None and same(part, own)]
             names = {op.binder: key, **dict.fromkeys(alike, self.view.index)}
         inherit(
-            b.op(kind, operands, [b.region(lambda: b.copy(value, names))]), _side(op, self.HALF)
+            b.op(kind, operands, [b.region(lambda: b.copy(value, names))]), _side(op, self.OWN_HALF)
         )
 
     def own_members(self, op: chor.CommunicateOp) -> list[Members]:
-        return [Members.of(_side(op, self.HALF))]
+        return [Members.of(_side(op, self.OWN_HALF))]
 
 
 class EpSend(_HalfRule):
     """For `a`, sending `m` from `a` becomes `channel.writeValue(m)`."""
 
-    HALF, FORM = _SEND, "singular"
+    OWN_HALF, FORM = SEND, "singular"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.transfer(op, b)
@@ -89,7 +91,7 @@ class EpSend(_HalfRule):
 class EpReceive(_HalfRule):
     """For `b`, receiving into `l` at `b` becomes `l = channel.readValue()`."""
 
-    HALF, FORM = _RECEIVE, "singular"
+    OWN_HALF, FORM = RECEIVE, "singular"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.transfer(op, b)
@@ -98,7 +100,7 @@ class EpReceive(_HalfRule):
 class EpIndexSend(_HalfRule):
     """For `F[i]`, sending from `F[k]` becomes `if (i == k) channel.writeValue(m)`."""
 
-    HALF, FORM = _SEND, "indexed"
+    OWN_HALF, FORM = SEND, "indexed"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.view.if_among(b, self.own_members(op), lambda: self.transfer(op, b))
@@ -107,7 +109,7 @@ class EpIndexSend(_HalfRule):
 class EpIndexReceive(_HalfRule):
     """For `F[i]`, receiving at `F[k]` becomes `if (i == k) l = channel.readValue()`."""
 
-    HALF, FORM = _RECEIVE, "indexed"
+    OWN_HALF, FORM = RECEIVE, "indexed"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.view.if_among(b, self.own_members(op), lambda: self.transfer(op, b))
@@ -119,7 +121,7 @@ class EpRangeSend(_HalfRule):
     `if (a <= i && i < b) channel[i].writeValue(m(i))`.
     """
 
-    HALF, FORM = _SEND, "ranged"
+    OWN_HALF, FORM = SEND, "ranged"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         view = self.view
@@ -132,7 +134,7 @@ class EpRangeReceive(_HalfRule):
     sender, `if (a <= j && j < b && d(j) == i) l(j) = channel[j].readValue()`.
     """
 
-    HALF, FORM = _RECEIVE, "ranged"
+    OWN_HALF, FORM = RECEIVE, "ranged"
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         view = self.view
@@ -158,7 +160,7 @@ class _HubRule(_HalfRule):
 class EpScatter(_HubRule):
     """The one sender to `F[j := a .. b]` computes each `m(j)`, then sends it on `channel[j]`."""
 
-    HALF = _SEND
+    OWN_HALF = SEND
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.for_each_key(op, b, ep.ScatterOp, op.message)
@@ -167,7 +169,7 @@ class EpScatter(_HubRule):
 class EpGather(_HubRule):
     """The one receiver from `F[j := a .. b]` reads each `channel[j]`, then writes each `l(j)`."""
 
-    HALF = _RECEIVE
+    OWN_HALF = RECEIVE
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         self.for_each_key(op, b, ep.GatherOp, op.destination)

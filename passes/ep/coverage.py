@@ -16,20 +16,23 @@ from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import Diagnostic, position_of
 from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
 from choreo_dialect.ir.formulas import Part, blocks_of, parts
+from choreo_dialect.ir.routines import declaration_of
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import before_statement, roots, tree, walk
-from choreo_dialect.support.names import name_of, set_name
+from choreo_dialect.ir.trees import before_statement, free_binders, roots, walk
+from choreo_dialect.support.names import set_name
 from choreo_passes.endpoints import stands_for
-from choreo_passes.index_maps import IndexMap, assert_injective, takes_part
+from choreo_passes.index_maps import assert_one_sender_each, takes_part
 from choreo_passes.inline_methods import choreographies, flatten
+from choreo_passes.members import Members, exists
 from choreo_passes.participants import (
-    Members,
     Participants,
-    exists,
-    find_participants,
     involves_everyone,
     may_disagree,
+    participants_in,
+    present_in,
 )
+
+_BYSTANDER = "an endpoint that takes no part here does not prove this"
 
 
 def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
@@ -37,21 +40,29 @@ def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
     symbols, warnings = check(module), list[Diagnostic]()
     for op in choreographies(module):
         flatten(op, symbols)
-        participants = find_participants(op.run.body, [sort.value for sort in op.sorts])
-        warnings += _uncovered(op, participants if unanimity else {})
-        for inner in list(walk(op.run)):
-            if isinstance(inner, pvl.FormulaOp) and not isinstance(inner, sorts.InvariantBase):
-                _state_members_exist(inner)
-            elif isinstance(inner, chor.CommunicateOp) and inner.shape == "map":
-                _state_injective(inner)
-        # The innermost come first, so that a claim can leave several branches.
-        for branch in reversed([inner for inner in walk(op.run) if inner in participants]):
-            assert isinstance(branch, chor.BranchOp)
-            if not involves_everyone(branch):
-                warnings += _hoist_claims(branch, participants[branch])
+        for routine in op.routines:
+            warnings += _cover(routine, unanimity)
         if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
             _add_witness(op, symbols)
     return list(dict.fromkeys(warnings))
+
+
+def _cover(routine: chor.RunOp | chor.MethodOp, unanimity: bool) -> list[Diagnostic]:
+    participants = participants_in(routine)
+    warnings = list(_uncovered(routine, participants if unanimity else {}))
+    for inner in list(walk(routine)):
+        if isinstance(inner, pvl.FormulaOp) and not isinstance(inner, sorts.InvariantBase):
+            _state_members_exist(inner)
+        elif isinstance(inner, chor.CommunicateOp):
+            b = Builder(inner.location)
+            assert_one_sender_each(b, inner)
+            Rewriter.insert_op(b.ops, before_statement(inner))
+    # The innermost come first, so that a claim can leave several branches.
+    for branch in reversed([inner for inner in walk(routine) if inner in participants]):
+        assert isinstance(branch, chor.BranchOp)
+        if not involves_everyone(branch):
+            warnings += _hoist_claims(branch, participants[branch])
+    return warnings
 
 
 def _warning(op: Operation, message: str) -> Diagnostic:
@@ -60,13 +71,16 @@ def _warning(op: Operation, message: str) -> Diagnostic:
 
 
 def _uncovered(
-    op: chor.ChoreographyOp, participants: dict[Operation, Participants]
+    routine: chor.RunOp | chor.MethodOp, participants: dict[Operation, Participants]
 ) -> Iterator[Diagnostic]:
-    for inner in walk(op.run):
+    present = set(present_in(routine))
+    for inner in walk(routine):
         if isinstance(inner, chor.GlobalOp):
             yield _warning(inner, "no endpoint can prove a `\\chor` formula, so it is left out")
         elif isinstance(inner, pvl.DecreasesOp):
             yield _warning(inner, "no endpoint can prove this measure, so it is left out")
+        elif isinstance(inner, chor.ExprOp) and inner.sort not in present:
+            yield _warning(inner, _BYSTANDER)
     for branch, taking_part in participants.items():
         assert isinstance(branch, chor.BranchOp)
         if may_disagree(branch, taking_part):
@@ -86,34 +100,22 @@ def _state_members_exist(op: pvl.FormulaOp) -> None:
     for part in parts(op.formula):
         if (target := part.target) is not None and target.indices:
             b = Builder(target.location)
-            claim = partial(
-                _under, b, part.conditions, partial(exists, b, target.sort, target.indices)
-            )
+            claim = partial(_under, b, part.conditions, partial(exists, b, target))
             kind = pvl.AssertOp if isinstance(op, pvl.ProofStepOp) else type(op)
             b.formula(kind, claim, blame="out-of-bounds")
             # After the formula, whose earlier conjuncts may be what makes an index defined.
             Rewriter.insert_op(b.ops, InsertPoint.after(op))
 
 
-def _state_injective(op: chor.CommunicateOp) -> None:
-    if (index := IndexMap(op).expression) is not op.binder:
-        b = Builder(op.location)
-
-        def receiver(sender: SSAValue) -> SSAValue:
-            return b.copy(index, {op.binder: sender})
-
-        assert_injective(b, name_of(op.binder), op.bounds, [receiver])
-        Rewriter.insert_op(b.ops, before_statement(op))
-
-
 def _claims_within(
-    op: Operation, conditions: tuple[Thunk, ...], b: Builder
+    op: Operation, outermost: Operation, conditions: tuple[Thunk, ...], b: Builder
 ) -> Iterator[tuple[pvl.FormulaOp, tuple[Thunk, ...]]]:
     """Assertions and invariants, each with the pure guards that it stands under."""
-    if isinstance(op, chor.WhileOp):
+    if isinstance(op, pvl.LoopOp):
         yield from ((clause, conditions) for clause in op.invariants)
     assert isinstance(op, chor.BranchOp)
     is_pure = all(part.is_shared for part in parts(op.condition))
+    is_pure = is_pure and not _is_local(outermost, op.condition)
     holds = partial(b.copy, op.condition)
     for block, guard in zip(blocks_of(op), (holds, lambda: b.not_(holds())), strict=False):
         inside = (*conditions, guard) if is_pure else conditions
@@ -121,27 +123,37 @@ def _claims_within(
             if isinstance(step, pvl.AssertOp):
                 yield step, inside
             elif isinstance(step, chor.BranchOp) and involves_everyone(step):
-                yield from _claims_within(step, inside, b)
+                yield from _claims_within(step, outermost, inside, b)
+
+
+def _is_local(branch: Operation, *values: SSAValue) -> bool:
+    """Whether they use a label, a variable or a counter that is declared inside a branch."""
+    declarations = (declaration_of(binder) for value in values for binder in free_binders(value))
+    return any(op is not None and branch.is_ancestor(op) for op in declarations)
 
 
 def _hoist_claims(op: chor.BranchOp, taking_part: Participants) -> Iterator[Diagnostic]:
     """A bystander's state does not change during a branch, so it proves its part beforehand."""
     b = Builder(op.location)
-    for claim, guards in list(_claims_within(op, (), b)):
+    # The permissions of one assertion add up, and so do those of one loop's invariants.
+    claims: dict[object, tuple[pvl.FormulaOp, list[Thunk]]] = {}
+    for claim, guards in list(_claims_within(op, op, (), b)):
+        whole = claim.parent if isinstance(claim, pvl.LoopInvariantOp) else claim
         for part in parts(claim.formula):
             groups = list(taking_part.get(part.target.sort, {}).values()) if part.target else []
             is_on_entry = part.is_shared and claim.parent is op.regions[0].block
             if not is_on_entry and (part.target is None or (groups and groups[0].is_everyone)):
                 continue
-            labels = [old.label for old in tree(part.value) if isinstance(old, pvl.OldOp)]
-            if any(label is not None and op.is_ancestor(label.owner) for label in labels):
-                yield _warning(claim, "an endpoint that takes no part here does not prove this")
+            if _is_local(op, *part.conditions, part.value):
+                yield _warning(claim, _BYSTANDER)
                 continue
             formula = partial(_under, b, part.conditions, partial(_of_bystanders, b, part, groups))
             for guard in reversed(guards):
                 formula = partial(_implied, b, guard, formula)
-            with b.at(claim.location):
-                b.formula(pvl.AssertOp, formula, blame=blame_of(claim))
+            claims.setdefault(whole, (claim, []))[1].append(formula)
+    for claim, formulas in claims.values():
+        with b.at(claim.location):
+            b.formula(pvl.AssertOp, partial(b.all, formulas), blame=blame_of(claim))
     Rewriter.insert_op(b.ops, before_statement(op))
 
 
@@ -154,16 +166,16 @@ def _of_bystanders(b: Builder, part: Part, groups: list[Members]) -> SSAValue:
     if target is None or not groups:
         return b.copy(part.value)
     copier = Copier(b)
-    index = target.binder if target.is_range else target.index
-    assert index is not None
+    position = [partial(copier.value, index) for index in target.position]
 
     def unless_taking_part(body: SSAValue) -> SSAValue:
-        inside = b.any([partial(takes_part, b, m, partial(copier.value, index)) for m in groups])
+        inside = b.any([partial(takes_part, b, members, position) for members in groups])
         return b.implies(b.not_(inside), partial(copier.value, body))
 
     operands = copier.values(target.operands)
     region = copier.computed(target.body, unless_taking_part)
-    return b.value(chor.ExprOp, target.result.type, operands, [region])
+    regions = [region, *map(copier.region, target.regions[1:])]
+    return b.value(chor.ExprOp, target.result.type, operands, regions, **target.properties)
 
 
 def _add_witness(op: chor.ChoreographyOp, symbols: Symbols) -> None:

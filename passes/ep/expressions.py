@@ -7,7 +7,7 @@ from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, is_true
 from choreo_passes.ep.viewpoint import EpRule
-from choreo_passes.participants import Members
+from choreo_passes.members import Members
 from choreo_passes.rules import Rule, apply_rules
 
 
@@ -29,7 +29,7 @@ class EpExprIndex(EpRule[chor.ExprOp]):
     KIND = chor.ExprOp
 
     def applies(self, op: chor.ExprOp) -> bool:
-        return op.index is not None
+        return bool(op.indices) and not op.is_range
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
         return b.implies(self.view.is_among(b, Members.of(op)), lambda: b.inline(op.body))
@@ -38,7 +38,7 @@ class EpExprIndex(EpRule[chor.ExprOp]):
 class EpRange(EpRule[chor.ExprOp]):
     """
     For `F[i]`, `(\\endpoint F[j := a .. b]; E)` becomes `a <= i && i < b ==> E`, with `i` for `j`.
-    The whole family needs no condition.
+    A filter is a further condition. The whole family needs none.
     """
 
     KIND = chor.ExprOp
@@ -48,7 +48,7 @@ class EpRange(EpRule[chor.ExprOp]):
 
     def rewrite(self, op: chor.ExprOp, b: Builder) -> SSAValue:
         def body() -> SSAValue:
-            return b.copy(pvl.yielded(op.body), {op.binder: self.view.index})
+            return b.copy(pvl.yielded(op.body), self.view.binders_of(op))
 
         members = Members.of(op)
         return body() if members.is_everyone else b.implies(self.view.is_among(b, members), body)

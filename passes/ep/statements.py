@@ -1,15 +1,17 @@
-"""The EP rules for assignments, calls, `if` and `while`. EpAssignSkip is part of `distribution`."""
+"""The EP rules for assignments, calls, variables and control flow."""
 
-from choreo_dialect import chor, pvl
+from choreo_dialect import chor, ep, pvl
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_passes.ep.viewpoint import EpRule, Viewpoint
-from choreo_passes.participants import Members, involves_everyone
+from choreo_passes.members import Members
+from choreo_passes.participants import involves_everyone
+from choreo_passes.variables import LetRule
 
 
 def _own_step(view: Viewpoint, op: chor.AtOp, b: Builder) -> None:
     def step() -> None:
         if op.is_range:
-            Copier(b, {op.binder: view.index}).statements(op.body.block)
+            Copier(b, view.binders_of(op)).statements(op.body.block)
         else:
             b.take(op.body.block)
 
@@ -42,7 +44,7 @@ class EpMethodCall(EpRule[chor.AtOp]):
 
 def _taking_part(view: Viewpoint, op: chor.BranchOp) -> list[Members]:
     """The members of the own family that take part. Empty if all who get here do."""
-    if view.program.own_index is None or involves_everyone(op):
+    if not view.own or involves_everyone(op):
         return []
     return list(view.participants[op][view.program.sort].values())
 
@@ -71,5 +73,18 @@ class EpWhile(EpRule[chor.WhileOp]):
         self.view.if_among(b, _taking_part(self.view, op), loop)
 
 
-CONTROL_FLOW = (EpIf, EpWhile)
+class EpFor(EpRule[chor.ForOp]):
+    """`for (int k = a; G; k = s) S` keeps its shape. Everyone present counts for itself."""
+
+    KIND = chor.ForOp
+
+    def rewrite(self, op: chor.ForOp, b: Builder) -> None:
+        b.op(ep.ForOp, [b.copy(op.start)], [b.move(region) for region in op.regions])
+
+
+class EpLet(LetRule):
+    """`T x = v;` becomes a variable of each endpoint that is present."""
+
+
+CONTROL_FLOW = (EpIf, EpWhile, EpFor)
 STEPS = (EpAssign, EpMethodCall)

@@ -32,7 +32,7 @@ def _lower(system: ep.SystemOp, symbols: Symbols) -> None:
     knowledge = Knowledge(system, symbols)
     channels = Channels(knowledge)
     programs = [Program(op, channels) for op in system.programs]
-    methods = [program.method for program in programs]
+    methods = [method for program in programs for method in program.methods.values()]
     threads = [thread_class(program) for program in programs]
     entry = entry_method(channels, programs, threads)
     functions = knowledge.identities.functions.values()

@@ -16,6 +16,7 @@ from choreo_dialect.ir.trees import free_binders
 from choreo_passes.contracts import channel_invariant, endpoint_of
 from choreo_passes.endpoints import stands_for
 from choreo_passes.ep_to_pvl.knowledge import Knowledge, Record
+from choreo_passes.ep_to_pvl.meshes import MeshClass
 
 
 class Channels:
@@ -31,18 +32,25 @@ class Channels:
             if key not in self._shared:
                 self._shared[key] = ChannelClass(op, knowledge)
             self._class[op] = self._shared[key]
+        self.meshes: dict[pvl.DataType, MeshClass] = {}
+        """The class of the meshes for each type of message."""
+        for mesh in knowledge.system.meshes:
+            if (type := mesh.message_type) not in self.meshes:
+                self.meshes[type] = MeshClass(Builder(mesh.location), knowledge.symbols, type)
 
     def __getitem__(self, op: ep.ChannelOp) -> ChannelClass:
         return self._class[op]
 
     def classes(self) -> list[pvl.ClassOp]:
-        return [kind.record.op for kind in self._shared.values()]
+        return [kind.record.op for kind in (*self._shared.values(), *self.meshes.values())]
 
     def type_of(self, value: SSAValue) -> pvl.DataType:
         """The PVL type of a parameter, an endpoint or a channel."""
         op, type = value.owner, value.type
         if isinstance(op, ep.ChannelOp):
             return pvl.SeqType(self[op].record.type) if op.bounds else self[op].record.type
+        if isinstance(op, ep.MeshOp):
+            return self.meshes[op.message_type].record.type
         assert isinstance(type, pvl.DataType)
         return type
 
@@ -56,8 +64,10 @@ class Channels:
         ]
         return b.all([*facts, *self[op].record.holds(b, channel, names)])
 
-    def facts(self, b: Builder, op: ep.ChannelOp, names: Substitution) -> SSAValue:
+    def facts(self, b: Builder, op: ep.ChannelOp | ep.MeshOp, names: Substitution) -> SSAValue:
         table = partial(b.copy, op.result, names)
+        if isinstance(op, ep.MeshOp):
+            return b.and_(b.non_null(table()), lambda: b.put(pvl.CommittedOp(table())).result)
         if not op.bounds:
             return self.is_open(b, op, table, names)
 

@@ -10,7 +10,7 @@ from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Binder, Builder, Substitution, Thunk
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import free_binders
-from choreo_dialect.support.names import NameSupply, name_of, symbol_for
+from choreo_dialect.support.names import NameSupply, symbol_for
 from choreo_passes.endpoints import Identities, constant_facts
 
 
@@ -33,7 +33,7 @@ class Knowledge:
                 found.add(value)
                 # What is known of a family involves its size, which may be an earlier one's.
                 if isinstance(family := value.owner, sorts.FamilyBase):
-                    pending += free_binders(family.size)
+                    pending += [binder for size in family.sizes for binder in free_binders(size)]
         return sorted(found, key=self._order.__getitem__)
 
     def facts(self, b: Builder, values: Sequence[SSAValue], names: Substitution) -> list[Thunk]:
@@ -43,11 +43,6 @@ class Knowledge:
             *(partial(b.copy, fact, names) for fact in self._facts),
             *(partial(self.identities.facts, b, sort, names) for sort in declarations),
         ]
-
-
-def name_for(value: SSAValue) -> str:
-    sort = sorts.sort_of(value)
-    return sort.source_name if sort else name_of(value)
 
 
 class Record:
@@ -62,7 +57,7 @@ class Record:
         self.type = self.op.type
         self._names = NameSupply(["constructor", "run", "readValue", "writeValue"])
         self.fields = {
-            v: self.field(name_for(v), type, final=UnitAttr()) for v, type in kept.items()
+            v: self.field(sorts.title_of(v), type, final=UnitAttr()) for v, type in kept.items()
         }
 
     def field(self, name: str, type: Attribute, **flags: Attribute) -> pvl.FieldOp:

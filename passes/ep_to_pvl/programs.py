@@ -2,89 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from xdsl.ir import Operation, SSAValue
 
-from choreo_dialect import ep, pvl
+from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
-from choreo_dialect.ir.trees import depends_on, expression_of, inputs, walk
+from choreo_dialect.ir.families import extents
+from choreo_dialect.ir.trees import walk
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import channel_invariant, endpoint_of, pre
+from choreo_passes.counted_loops import as_while
 from choreo_passes.endpoints import stands_for
 from choreo_passes.ep_to_pvl.channels import Channels, ends_of
-from choreo_passes.ep_to_pvl.knowledge import name_for
+from choreo_passes.ep_to_pvl.exchanges import Exchange, hoist
 from choreo_passes.ep_to_pvl.loops import collect, count, lasting_post
-from choreo_passes.participants import exists
+from choreo_passes.members import box_exists
 
 
 class Program:
+    """A sort's program, and its part in each recursive method."""
+
     def __init__(self, op: ep.ProgramOp, channels: Channels) -> None:
         self.op = op
         self.channels = channels
         self.knowledge = channels.knowledge
-        self.values = self.knowledge.shared(self._used())
-        """The parameters, endpoints and channels that the method takes, after its own index."""
-        self.method = self._method()
+        routines = [*(m for m in self.knowledge.system.methods if m.sort is op.sort), op]
+        self.values = self.knowledge.shared(self._used(routines))
+        """The parameters, endpoints and channels that each method takes, after its own."""
+        self.methods = {routine: self._declare(routine) for routine in routines}
+        self.method = self.methods[op]
+        for routine, method in self.methods.items():
+            self._fill(routine, method)
 
-    def _used(self) -> list[SSAValue]:
-        used = dict.fromkeys(operand for op in walk(self.op) for operand in op.operands)
+    def _used(self, routines: list[ep.Routine]) -> list[SSAValue]:
+        inner = (op for routine in routines for op in walk(routine))
+        used = dict.fromkeys(operand for op in inner for operand in op.operands)
         for value in list(used):
+            if isinstance(mesh := value.owner, ep.MeshOp):
+                used.update(dict.fromkeys(mesh.operands))
             if isinstance(link := value.owner, ep.ChannelOp):
                 used.update(dict.fromkeys([*ends_of(link), *self.channels[link].captured]))
         return list(used)
 
     def assumptions(self, b: Builder, names: Substitution) -> None:
         """Require what is always true of the values that the program takes."""
-        links = [value.owner for value in self.values if isinstance(value.owner, ep.ChannelOp)]
+        links = [v.owner for v in self.values if isinstance(v.owner, ep.ChannelOp | ep.MeshOp)]
         facts = self.knowledge.facts(b, self.values, names)
         for fact in (*facts, *(partial(self.channels.facts, b, link, names) for link in links)):
             b.formula(pvl.RequiresOp, fact)
 
-    def _method(self) -> pvl.MethodOp:
-        op, symbols, b = self.op, self.knowledge.symbols, Builder(self.op.location)
-        title, own = op.declaration.source_name, op.block.args
-        binders = [(name_of(index), pvl.INT) for index in own]
-        binders += [(name_for(value), self.channels.type_of(value)) for value in self.values]
-        symbol = symbols.fresh(f"{self.knowledge.system.source_name}_{title}")
-        method = b.declare(pvl.MethodOp, symbol, binders)
+    def _declare(self, op: ep.Routine) -> pvl.MethodOp:
+        symbols, title = self.knowledge.symbols, op.declaration.source_name
+        binders = [(name_of(argument), argument.type) for argument in op.block.args]
+        binders += [(sorts.title_of(value), self.channels.type_of(value)) for value in self.values]
+        name = op.source_name if isinstance(op, ep.MethodOp) else title
+        symbol = symbols.fresh(f"{self.knowledge.system.source_name}_{name}")
+        method = Builder(op.location).declare(pvl.MethodOp, symbol, binders)
         stands_for(method, f"the program of `{title}`")
         inherit(method, op)
-        names = dict(zip([*own, *self.values], method.block.args, strict=True))
-        with b.into(method.block):
-            self.assumptions(b, names)
-            for index in own:
-                b.formula(pvl.RequiresOp, lambda: b.in_bounds(names[index], names[op.sort]))
-            _Lowering(b, names, self.channels, op.own_index).statements(op.block)
         symbols.index(method)
         return method
 
+    def _fill(self, op: ep.Routine, method: pvl.MethodOp) -> None:
+        b = Builder(op.location)
+        names = dict(zip([*op.block.args, *self.values], method.block.args, strict=True))
+        with b.into(method.block):
+            self.assumptions(b, names)
+            for index, end in zip(op.own, extents(b, op.sort, names), strict=True):
+                b.formula(
+                    pvl.RequiresOp, partial(b.between, partial(b.integer, 0), names[index], end)
+                )
+            _Lowering(b, names, self, op.own).statements(op.block)
 
-def assert_in_bounds(copier: Copier, op: ep.InBoundsOp) -> None:
-    b = copier.b
-    with b.at(op.location):
-        claim = b.region(partial(exists, b, op.sort, op.indices))
-        b.formula(pvl.AssertOp, partial(copier.value, pvl.yielded(claim)), blame="out-of-bounds")
-    claim.erase()
 
+class CheckLowering(Copier):
+    """Lowers the statements that a system may hold too."""
 
-class _Lowering(Copier):
-    def __init__(
-        self, b: Builder, names: Substitution, channels: Channels, own_index: SSAValue | None
-    ) -> None:
+    def __init__(self, b: Builder, names: Substitution) -> None:
         super().__init__(b, names)
-        self.channels = channels
-        self.own_index = own_index
-        self.symbols = channels.knowledge.symbols
         self.rules: dict[type[Operation], Callable[[Any], None]] = {
-            ep.SendOp: self.send,
-            ep.ReceiveOp: self.receive,
-            ep.ScatterOp: self.scatter,
-            ep.GatherOp: self.gather,
-            ep.FindSenderOp: self.find_sender,
-            ep.InBoundsOp: lambda op: assert_in_bounds(self, op),
+            ep.InBoundsOp: self.in_bounds,
+            ep.ForOp: partial(as_while, self),
         }
 
     def statement(self, op: Operation) -> None:
@@ -93,6 +94,42 @@ class _Lowering(Copier):
                 rule(op)
         else:
             super().statement(op)
+
+    def in_bounds(self, op: ep.InBoundsOp) -> None:
+        claim = self.b.region(partial(box_exists, self.b, op.sort, op.dimensions))
+        self.b.formula(pvl.AssertOp, partial(self.value, pvl.yielded(claim)), blame="out-of-bounds")
+        claim.erase()
+
+
+class _Lowering(CheckLowering):
+    def __init__(
+        self, b: Builder, names: Substitution, program: Program, own: Sequence[SSAValue]
+    ) -> None:
+        super().__init__(b, names)
+        self.program = program
+        self.channels = program.channels
+        self.own = own
+        self.symbols = program.knowledge.symbols
+        self.rules |= {
+            ep.SendOp: self.send,
+            ep.ReceiveOp: self.receive,
+            ep.ScatterOp: self.scatter,
+            ep.GatherOp: self.gather,
+            ep.FindSenderOp: self.find_sender,
+            ep.SendToOp: lambda op: self.exchange(op).send(),
+            ep.ReceiveFromOp: lambda op: self.exchange(op).receive(),
+            ep.CallOp: self.call,
+        }
+
+    def exchange(self, op: ep.ExchangeOp) -> Exchange:
+        return Exchange(
+            self, self.symbols, op, self.channels.meshes[op.mesh.message_type], self.own
+        )
+
+    def call(self, op: ep.CallOp) -> None:
+        assert isinstance(callee := self.symbols.callee(op), ep.MethodOp)
+        arguments = self.values([*op.arguments, *self.program.values])
+        self.b.invoke(self.program.methods[callee], arguments)
 
     def keyed(self, link: ep.ChannelOp, key: Thunk | None) -> Substitution:
         return extended(self.substitution, {link.binder: key}) if key else self.substitution
@@ -104,8 +141,8 @@ class _Lowering(Copier):
         arguments = [b.index(channel, key()) if key else channel, *([message()] if message else [])]
         own = link.sender if message else link.receiver
         for side in (link.sender, link.receiver):
-            if side is own and self.own_index is not None:
-                arguments.append(b.index(self.value(side.sort), self.value(self.own_index)))
+            if side is own and self.own:
+                arguments.append(b.index(self.value(side.sort), self.value(self.own[0])))
             else:
                 arguments.append(endpoint_of(b, side, self.keyed(link, key)))
         return b.invoke(kind.write if message else kind.read, arguments)
@@ -197,22 +234,10 @@ class _Lowering(Copier):
             b.body(lambda: b.write(where(), message()))
 
         def store() -> None:
-            self.hoist(place, binder)
+            hoist(self, self.symbols, place, binder)
             b.par(name_of(binder), lo, hi, content)
 
         b.if_(b.lt(lo(), hi()), store)
-
-    def hoist(self, value: SSAValue, binder: SSAValue) -> None:
-        """Put in variables the parts that read the heap. None of them depends on the binder."""
-        op = expression_of(value)
-        if op is None or not self.symbols.reads_heap(value):
-            return
-        if isinstance(value.type, pvl.DataType) and not depends_on(value, binder):
-            variable = self.b.var("target", value.type, self.value(value))
-            self.substitution[value] = partial(self.b.read, variable)
-        else:
-            for part in inputs(op):
-                self.hoist(part, binder)
 
     def find_sender(self, op: ep.FindSenderOp) -> None:
         b, link = self.b, op.link

@@ -1,6 +1,6 @@
 """The threads of a lowered system, and the method that builds and starts everything."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,14 +8,16 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
+from choreo_dialect.ir.families import extents, for_all_below
 from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import pre
-from choreo_passes.endpoints import entry_symbol, stands_for
+from choreo_passes.endpoints import clamped, entry_symbol, stands_for, table_of
 from choreo_passes.ep_to_pvl.channels import Channels
 from choreo_passes.ep_to_pvl.knowledge import Knowledge, Record
 from choreo_passes.ep_to_pvl.loops import collect, lasting_post
-from choreo_passes.ep_to_pvl.programs import Program, assert_in_bounds
+from choreo_passes.ep_to_pvl.programs import CheckLowering, Program
+from choreo_passes.points import Index
 
 Names = dict[SSAValue, SSAValue | Thunk]
 
@@ -35,10 +37,10 @@ def thread_class(program: Program) -> Thread:
     stands_for(run, "run")
     names = record.reads(b, lambda: run.block.args[0])
 
-    def needs(*index: SSAValue) -> SSAValue:
+    def needs(*index: Index) -> SSAValue:
         return pre(b, op, {**names, **dict(zip(op.block.args, index, strict=True))})
 
-    def gives(*index: SSAValue) -> SSAValue:
+    def gives(*index: Index) -> SSAValue:
         """Only the choreography's own postcondition needs this, and `join` forgets the past."""
         clauses = op.postconditions if program.knowledge.system.postconditions else []
         known = {**names, **dict(zip(op.block.args, index, strict=True))}
@@ -48,27 +50,27 @@ def thread_class(program: Program) -> Thread:
     def call(*index: SSAValue) -> None:
         b.invoke(program.method, [*index, *(b.copy(value, names) for value in program.values)])
 
-    def member(i: SSAValue) -> None:
-        b.formula(pvl.RequiresOp, lambda: needs(i))
-        b.formula(pvl.EnsuresOp, lambda: gives(i))
-        b.body(lambda: call(i))
+    def member(*indices: SSAValue) -> None:
+        b.formula(pvl.RequiresOp, partial(needs, *indices))
+        b.formula(pvl.EnsuresOp, partial(gives, *indices))
+        b.body(partial(call, *indices))
+
+    ends = extents(b, op.sort, names)
+
+    def everyone() -> None:
+        bounds = [bound for end in ends for bound in (b.integer(0), end())]
+        b.op(pvl.ParOp, bounds, [b.region(member, *[(name_of(i), pvl.INT) for i in op.own])])
+
+    def of_each(claim: Callable[..., SSAValue]) -> SSAValue:
+        return for_all_below(b, ends, lambda indices: claim(*indices))
 
     with b.into(run.block):
         program.assumptions(b, names)
-        if op.own_index is None:
-            b.formula(pvl.RequiresOp, needs, blame="run-precondition")
-            b.formula(pvl.EnsuresOp, gives)
-            b.body(call)
-        else:
-            name = name_of(op.own_index)
-            bounds = (partial(b.integer, 0), lambda: b.size(b.copy(op.sort, names)))
-            if op.preconditions:
-                b.formula(
-                    pvl.RequiresOp, lambda: b.forall(name, *bounds, needs), blame="run-precondition"
-                )
-            if op.postconditions and program.knowledge.system.postconditions:
-                b.formula(pvl.EnsuresOp, lambda: b.forall(name, *bounds, gives))
-            b.body(lambda: b.par(name, *bounds, member))
+        if op.preconditions:
+            b.formula(pvl.RequiresOp, partial(of_each, needs), blame="run-precondition")
+        if op.postconditions and program.knowledge.system.postconditions:
+            b.formula(pvl.EnsuresOp, partial(of_each, gives))
+        b.body(everyone if op.own else call)
     symbols.index(record.op)
     return Thread(record.op, constructor)
 
@@ -87,9 +89,13 @@ def entry_method(
         for sort in system.sorts:
             with b.at(sort.location), b.replacing(sort):
                 names[sort.value] = partial(b.read, _make_sort(b, knowledge, sort, names))
-        for op in system.block.ops:
-            if isinstance(op, ep.InBoundsOp):
-                assert_in_bounds(Copier(b, names), op)
+        lowering = CheckLowering(b, names)
+        for check in system.checks:
+            lowering.statement(check)
+        for mesh in system.meshes:
+            with b.at(mesh.location), b.replacing(mesh):
+                made = b.apply(channels.meshes[mesh.message_type].constructor)
+                names[mesh.result] = partial(b.read, b.var(name_of(mesh.result), made.type, made))
         for channel in system.channels:
             with b.at(channel.location), b.replacing(channel):
                 names[channel.result] = partial(b.read, _make_channel(b, channels, channel, names))
@@ -114,31 +120,48 @@ def _make_sort(b: Builder, knowledge: Knowledge, sort: sorts.SortOp, names: Name
     symbols, identity = knowledge.symbols, partial(knowledge.identities.identity, b, sort)
     constructor, type = symbols.callee(sort.new), sort.new.result.type
 
-    def at(j: Thunk | None) -> Substitution:
-        return extended(names, {sort.creation.block.args[0]: j}) if j else names
+    sizes = [partial(b.copy, size, names) for size in sort.sizes]
 
-    def make(name: str, j: Thunk | None) -> SSAValue:
-        variable = b.var(name, type, b.copy(sort.new.result, at(j)))
-        # The object is new, so nothing has been said about its role or position yet.
-        b.formula(pvl.AssumeOp, lambda: identity(lambda: b.read(variable), j))
-        return variable
+    def at(indices: Sequence[Thunk]) -> Substitution:
+        return extended(names, dict(zip(sort.creation.block.args, indices, strict=True)))
 
-    if not isinstance(sort, sorts.FamilyBase):
-        return make(sort.source_name, None)
+    def arguments(indices: Sequence[Thunk]) -> Substitution:
+        return {f: partial(b.copy, v, at(indices)) for f, v in symbols.bindings(sort.new).items()}
 
-    def arguments(j: Thunk) -> Substitution:
-        return {f: partial(b.copy, v, at(j)) for f, v in symbols.bindings(sort.new).items()}
+    def needs(*chosen: Thunk) -> SSAValue:
+        """What it takes to make the member, or the row, with these first indices."""
 
-    def made(j: Thunk, member: Thunk) -> SSAValue:
-        ensured = partial(lasting_post, b, symbols, constructor, arguments(j), member)
-        return b.all([lambda: identity(member, j), ensured])
+        def of_member(further: Sequence[Thunk]) -> SSAValue:
+            return pre(b, constructor, arguments([*chosen, *further]))
 
-    bounds = (partial(b.integer, 0), partial(b.copy, sort.size, names))
+        return for_all_below(b, sizes[len(chosen) :], of_member)
 
-    def needs(j: Thunk) -> SSAValue:
-        return pre(b, constructor, arguments(j))
+    def gives(chosen: Sequence[Thunk], last: Thunk, part: Thunk) -> SSAValue:
+        def of_member(further: Sequence[Thunk]) -> SSAValue:
+            indices, member = [*chosen, last, *further], lambda: b.member(part(), further)
+            ensured = partial(lasting_post, b, symbols, constructor, arguments(indices), member)
+            return b.all([partial(identity, member, indices), ensured])
 
-    return collect(b, sort.source_name, type, bounds, partial(make, "member"), needs, made)[0]
+        lengths = [partial(clamped, b, size, names) for size in sort.sizes[len(chosen) + 1 :]]
+        return table_of(b, part, lengths, of_member)
+
+    def make(*chosen: Thunk) -> SSAValue:
+        """The variable that holds the member, or the row, with these first indices."""
+        depth = len(chosen)
+        name = sort.source_name if not depth else "member" if depth == len(sizes) else "row"
+        if depth == len(sizes):
+            variable = b.var(name, type, b.copy(sort.new.result, at(chosen)))
+            # The object is new, so nothing has been said about its role or position yet.
+            b.formula(pvl.AssumeOp, partial(identity, partial(b.read, variable), chosen))
+            return variable
+        item, bounds = (
+            sorts.nested(type, len(sizes) - depth - 1),
+            (partial(b.integer, 0), sizes[depth]),
+        )
+        steps = (partial(make, *chosen), partial(needs, *chosen), partial(gives, chosen))
+        return collect(b, name, item, bounds, *steps)[0]
+
+    return make()
 
 
 def _make_channel(b: Builder, channels: Channels, op: ep.ChannelOp, names: Names) -> SSAValue:

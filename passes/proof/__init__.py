@@ -21,7 +21,7 @@ from choreo_dialect.ir.cycles import FunctionGraph
 from choreo_dialect.ir.symbols import Symbols
 from choreo_passes.aliases import UnfoldAlias
 from choreo_passes.base import ChoreoPass
-from choreo_passes.proof import expansion, indices, permissions, quantifiers, statements
+from choreo_passes.proof import constants, expansion, indices, permissions, quantifiers, statements
 from choreo_passes.proof.descent import AssertMeasureFalls
 from choreo_passes.proof.injectivity import StateInjectivity
 from choreo_passes.proof.measures import (
@@ -40,6 +40,7 @@ _EXPANSION: list[Phase] = [
 ]
 _RESHAPING: list[Phase] = [
     (statements.RequireReturn, statements.CheckInjectivityAside, statements.LowerNewArray),
+    (constants.FoldFloats, constants.ExpandPower),
     (statements.SpreadContext,),
     (statements.LowerPar,),
     (expansion.ExpandLet, quantifiers.DropPermissionMark),

@@ -63,6 +63,9 @@ def proposals(symbols: Symbols, function: pvl.FunctionOp, cycle: Cycle) -> list[
     if len(numbers) == 2:
         found.append([lambda b: b.add(*numbers)])
         found.append([partial(_copy, number) for number in numbers])
+    collections = [p for p in changing if isinstance(p.type, pvl.SeqType | pvl.SetType)]
+    if len(collections) == 2:
+        found.insert(0, [lambda b: b.add(*map(b.size, collections))])
     return found[:_MOST_PROPOSALS] or [[lambda b: b.integer(0)]]
 
 
@@ -88,7 +91,7 @@ def _indicator(condition: SSAValue, b: Builder) -> SSAValue:
 
 
 def _of_parameter(function: pvl.CallableOp, parameter: SSAValue) -> Iterator[Component]:
-    if isinstance(parameter.type, pvl.SeqType | pvl.SetType):
+    if isinstance(parameter.type, pvl.SeqType | pvl.SetType | pvl.MapType):
         yield lambda b: b.size(parameter)
     if parameter.type != pvl.INT:
         return

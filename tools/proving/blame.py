@@ -9,7 +9,14 @@ from xdsl.dialects.builtin import CallSiteLoc
 from xdsl.ir import Operation, Use
 
 from choreo_dialect import pvl
-from choreo_dialect.diagnostics import Diagnostic, Note, Position, note, position_of
+from choreo_dialect.diagnostics import (
+    Diagnostic,
+    Note,
+    Position,
+    calls_leading_to,
+    note,
+    position_of,
+)
 from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.emit.viper import Origin, Text
 from choreo_dialect.ir.builder import BLAME, CHECK, ORIGIN, OWNER, text_attribute
@@ -28,6 +35,9 @@ _SIDE_CONDITIONS: dict[str, tuple[Code, str]] = {
     "out-of-bounds": _OUT_OF_BOUNDS,
     "division.by.zero": _BY_ZERO,
     "division-by-zero": _BY_ZERO,
+    "map.key.contains": ("out-of-bounds", "the map may not have this key"),
+    "none": ("null", "this option may be `None`"),
+    "exponent": ("ill-formed", "this exponent may be negative"),
     "receiver.null": ("null", "this object may be null"),
     "null": ("null", "this object or array may be null"),
     "array-size": ("out-of-bounds", "the size of this array may be negative"),
@@ -161,6 +171,8 @@ class _Blame:
 
     def diagnostic(self) -> Diagnostic:
         found = self.side_condition() or self.access() or self.obligation() or self.claim()
+        calls = calls_leading_to(self.here()) or calls_leading_to(self.statement.op)
+        found = replace(found, notes=(*found.notes, *calls))
         for op in ancestors(self.statement.op):
             if text_attribute(op, CHECK) == "run-ahead":
                 remark = note(op, "the endpoint does not wait for this step, which may not end")

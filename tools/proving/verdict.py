@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 from xdsl.dialects.builtin import ModuleOp
+from xdsl.ir import Operation
 from xdsl.rewriter import Rewriter
 
-from choreo_dialect import chor, pvl
+from choreo_dialect import pvl
 from choreo_dialect.checks import checked_copy
 from choreo_dialect.diagnostics import Diagnostic, ToolError, in_source_order, position_of
+from choreo_dialect.diagnostics.codes import Code
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import walk
+from choreo_passes.inline_methods import choreographies
 from choreo_passes.proof import reshape
 from choreo_passes.proof.measures import Cycle, is_hopeless
 from choreo_tools.proving.blame import MEASURE_HELP
@@ -19,7 +23,7 @@ from choreo_tools.proving.silicon import Prover
 from choreo_tools.proving.smoke import find_contradictions
 from choreo_tools.proving.termination import settle_measures
 
-__all__ = ["Proof", "ProofError", "prove", "uncalled_methods"]
+__all__ = ["Proof", "ProofError", "prove", "left_out"]
 
 
 @dataclass(frozen=True)
@@ -73,18 +77,22 @@ def _prove_without(cycles: Sequence[Cycle], module: ModuleOp, session: Session) 
     raise ToolError(diagnostics(needed or functions, consequence, "error"))
 
 
-def uncalled_methods(module: ModuleOp) -> list[Diagnostic]:
-    """A choreography's method is proved at each call, so one with no call is not proved."""
+def left_out(module: ModuleOp) -> list[Diagnostic]:
+    """Warnings about what a proof of the module's choreographies does not look at."""
     symbols, warnings = Symbols(module), list[Diagnostic]()
-    for op in module.ops:
-        if isinstance(op, chor.ChoreographyOp):
-            called = set(symbols.reachable(symbols.callees(op.run)))
-            for method in op.methods:
-                if method not in called:
-                    message = f"`run` never calls `{method.source_name}`, so it was not proved"
-                    warnings.append(
-                        Diagnostic(
-                            "unused-method", message, position_of(method), severity="warning"
-                        )
-                    )
+
+    def warn(code: Code, op: Operation, message: str, help: str | None = None) -> None:
+        warnings.append(Diagnostic(code, message, position_of(op), help=help, severity="warning"))
+
+    for op in choreographies(module):
+        called = set(symbols.reachable(symbols.callees(op.run)))
+        for method in op.methods:
+            if method not in called:
+                message = f"`run` never calls `{method.source_name}`, so it was not proved"
+                warn("unused-method", method, message)
+        everywhere = [c for c in op.clauses if isinstance(c, pvl.ContextEverywhereOp)]
+        for clause in everywhere if any(isinstance(o, pvl.LoopOp) for o in walk(op)) else ():
+            if symbols.reads_heap(clause.formula):
+                message = "this uses memory, so it is proved at the end, and not in the loops"
+                warn("not-covered", clause, message, "state it on `run`, for its endpoint")
     return warnings

@@ -3,51 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from functools import cache
 from itertools import chain, cycle
 from typing import Any
 
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import chor, pvl, sorts
-from choreo_dialect.diagnostics import Position, position_of
+from choreo_dialect.diagnostics import Position, call_note, position_of
 from choreo_dialect.emit.python.names import descriptor
 from choreo_dialect.ir.execution import real_operands
+from choreo_dialect.ir.formulas import is_choreographic
+from choreo_dialect.ir.routines import is_recursive
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.support.names import name_of
-from choreo_runtime.errors import Fault, no_such_member, too_deep, two_senders
+from choreo_runtime.endpoints import Sort
+from choreo_runtime.errors import Fault, too_deep, two_senders
+from choreo_runtime.showing import to_json
 from choreo_runtime.stack import deeply
 from choreo_runtime.tracing import Trace
-from choreo_runtime.values import to_json
 from choreo_runtime.world import State
-from choreo_tools.reference.evaluator import (
-    ENTRY,
-    Compiled,
-    Environment,
-    Place,
-    locate,
-)
-from choreo_tools.reference.interpreter import Interpreter, Routine
+from choreo_tools.reference.evaluator import ENTRY, Environment, Place, locate
+from choreo_tools.reference.interpreter import Routine
+from choreo_tools.reference.participation import occurring
+from choreo_tools.reference.targets import Endpoint, Targets, combinations
 
-Endpoint = tuple[SSAValue, int]
-"""A sort, and an index in it. A singular endpoint has the index 0."""
+Route = tuple[Endpoint, Endpoint]
 
 
-class ChoreographyRunner(Interpreter):
+class ChoreographyRunner(Targets):
     def __init__(self, symbols: Symbols, op: pvl.CallableOp, trace: Trace | None = None) -> None:
         super().__init__(symbols)
         self.op = op
         self.trace = trace
-        self.members: dict[SSAValue, tuple[Any, ...]] = {}
         self.present: list[Endpoint] = []
-        self.evaluating: Endpoint | None = None
-        """The endpoint whose expression is being evaluated."""
+        self.is_recursive = cache(is_recursive)
         self.statements |= {
             chor.AtOp: self.at,
             chor.CommunicateOp: self.communicate,
+            chor.LetOp: self.pure_variable,
             chor.IfOp: self.branch,
             chor.WhileOp: self.repeat,
+            chor.ForOp: self.count,
             chor.CallOp: self.call_method,
         }
 
@@ -119,26 +117,22 @@ class ChoreographyRunner(Interpreter):
     def final_state(self, op: chor.ChoreographyOp) -> State:
         state: State = {}
         for sort in op.sorts:
-            members = [to_json(member, self.describe) for member in self.members[sort.value]]
-            state[sort.source_name] = members if isinstance(sort, sorts.FamilyBase) else members[0]
+            members = [made for (own, _), made in self.objects.items() if own is sort.value]
+            shown = [to_json(member, self.describe) for member in members]
+            state[sort.source_name] = Sort[Any]("", self.sizes[sort.value]).in_rows(shown, list)
         return state
 
     def make(self, sort: sorts.SortOp, environment: Environment) -> None:
         made: list[Any] = []
-        is_family = isinstance(sort, sorts.FamilyBase)
-        for index in range(self.value(sort.size, environment) if is_family else 1):
-            environment.update(dict.fromkeys(map(id, sort.creation.block.args), index))
-            made.append(self.value(sort.new.result, environment))
-            self.present.append((sort.value, index))
-            self.titles[id(made[-1])] = self.title((sort.value, index))
-        self.members[sort.value] = tuple(made)
-        environment[id(sort.value)] = tuple(made) if is_family else made[0]
-
-    def title(self, endpoint: Endpoint) -> str:
-        sort, index = endpoint
-        op = sorts.sort_of(sort)
-        assert op is not None
-        return f"{op.source_name}[{index}]" if isinstance(op, sorts.FamilyBase) else op.source_name
+        sizes = [max(self.value(size, environment), 0) for size in sort.sizes]
+        self.sizes[sort.value] = sizes
+        for indices in combinations(list(map(range, sizes))):
+            environment.update(zip(map(id, sort.creation.block.args), indices, strict=True))
+            made.append(member := self.value(sort.new.result, environment))
+            self.present.append(endpoint := (sort.value, indices))
+            self.objects[endpoint], self.endpoints[id(member)] = member, endpoint
+            self.titles[id(member)] = self.title(endpoint)
+        environment[id(sort.value)] = Sort[Any]("", sizes).in_rows(made, tuple)
 
     def perform(self, op: pvl.ContractedOp, outer: Environment, call: chor.CallOp | None) -> None:
         """`run` or a method, between its pre- and postcondition."""
@@ -148,79 +142,36 @@ class ChoreographyRunner(Interpreter):
             environment |= self.arguments_of(call, outer)
         name = op.source_name if isinstance(op, chor.MethodOp) else "run"
         code = "precondition" if call else "run-precondition"
-        if self.members or call:
+        if self.sizes or call:
             self.check(routine.before, environment, code, f"the precondition of `{name}`", call)
-        with self.remembering(environment, ENTRY, routine.looks_back):
-            self.block(op.body, routine, environment)
-            self.check(
-                routine.after, environment, "postcondition", f"the postcondition of `{name}`"
-            )
+        try:
+            with self.remembering(environment, ENTRY, routine.looks_back):
+                self.block(op.body, routine, environment)
+                what = f"the postcondition of `{name}`"
+                self.check(routine.after, environment, "postcondition", what)
+        except Fault as fault:
+            if call is not None:
+                note = call_note(name, position_of(call))
+                fault.note_call(note.position, note.message)
+            raise
 
     def arguments_of(self, op: chor.CallOp, environment: Environment) -> Environment:
         return {id(f): self.value(v, environment) for f, v in self.symbols.bindings(op).items()}
 
     def call_method(self, op: chor.CallOp, _: Routine, environment: Environment) -> None:
-        self.perform(self.symbols.callee(op), environment, op)
-
-    # Targets
-
-    def named(self, op: sorts.TargetOp, environment: Environment) -> range:
-        """The indices that a target names, whether or not they exist."""
-        indices = [self.value(index, environment) for index in op.indices] or [0]
-        return range(indices[0], indices[1] if op.is_range else indices[0] + 1)
-
-    def existing(self, op: sorts.TargetOp, environment: Environment) -> range:
-        indices, size = self.named(op, environment), len(self.members[op.sort])
-        if indices and (indices[0] < 0 or indices[-1] >= size):
-            wrong = indices[0] if indices[0] < 0 else max(indices[0], size)
-            raise locate(no_such_member(op.declaration.source_name, wrong, size), op)
-        return indices
-
-    def each(self, op: sorts.TargetOp, environment: Environment) -> Iterator[Endpoint]:
-        """Bind the target's binder to each of its members in turn."""
-        outer = self.evaluating
-        indices = self.existing(op, environment) if outer is None else self.named(op, environment)
-        if outer is not None:
-            indices = [outer[1]] if outer[0] is op.sort and outer[1] in indices else []
-        for index in indices:
-            if op.is_range:
-                environment[id(op.binder)] = index
-            yield op.sort, index
-
-    def as_endpoint(self, endpoint: Endpoint, compute: Any, *arguments: Any) -> Any:
-        outer, self.evaluating = self.evaluating, endpoint
-        try:
-            return compute(*arguments)
-        finally:
-            self.evaluating = outer
-
-    def endpoint_expression(self, op: chor.ExprOp) -> Compiled:
-        body = self.compile(pvl.yielded(op.body))
-
-        def evaluate(environment: Environment) -> Any:
-            if not op.is_range and self.evaluating is None:
-                # Inside `\chor`, only a use of the member needs it to exist.
-                return self.as_endpoint(
-                    (op.sort, self.named(op, environment)[0]), body, environment
-                )
-            members = self.each(op, environment)
-            values = [self.as_endpoint(member, body, environment) for member in members]
-            return values[0] if len(values) == 1 else all(values)
-
-        return evaluate
-
-    def refute_part(
-        self, part: SSAValue, environment: Environment
-    ) -> tuple[SSAValue, Environment] | None:
-        op = part.owner
-        if not isinstance(op, chor.ExprOp):
-            return super().refute_part(part, environment)
-        for member in self.each(op, environment):
-            if failure := self.as_endpoint(member, self.refute, pvl.yielded(op.body), environment):
-                return failure
-        return None
+        outer, callee = self.present, self.symbols.callee(op)
+        if not self.is_recursive(callee):
+            self.perform(callee, environment, op)
+            return
+        self.present = occurring(self, op, environment).among(outer)
+        if self.present:
+            self.nested(op, self.perform, callee, environment, op)
+        self.present = outer
 
     # Steps
+
+    def pure_variable(self, op: chor.LetOp, _: Routine, environment: Environment) -> None:
+        environment[id(op.result)] = self.value(op.value, environment)
 
     def at(self, op: chor.AtOp, routine: Routine, environment: Environment) -> None:
         action = op.action
@@ -235,36 +186,33 @@ class ChoreographyRunner(Interpreter):
         for place, value in writes:
             self.store(place, value)
 
-    def keys(self, op: chor.CommunicateOp, environment: Environment) -> Iterator[None]:
-        """Bind the binder of a `communicate` for each of its messages in turn."""
-        if not op.bounds:
-            yield
-            return
-        for key in range(*[self.value(bound, environment) for bound in op.bounds]):
-            environment[id(op.binder)] = key
-            yield
-
     def communicate(self, op: chor.CommunicateOp, _: Routine, environment: Environment) -> None:
-        sides = op.sender, op.receiver
+        ranges, sides = op.ranges, (op.sender, op.receiver)
         for side in sides:
             if not op.varies(side):
                 self.existing(side, environment)
-        routes = [
-            [(side.sort, self.existing(side, environment)[0]) for side in sides]
-            for _ in self.keys(op, environment)
-        ]
-        if op.shape == "map":
-            self.one_sender_each(routes, [receiver for _, receiver in routes], None)
-        messages = [self.value(op.message, environment) for _ in self.keys(op, environment)]
-        for _key, route, message in zip(self.keys(op, environment), routes, messages, strict=True):
-            self.deliver(op, route, message, environment)
-        places: list[Place] = [
-            self.value(op.destination, environment) for _ in self.keys(op, environment)
-        ]
-        if op.shape == "gather":
-            self.one_sender_each(
-                routes, [(id(holder), slot) for holder, slot in places], "location"
+        points, routes = list[tuple[int, ...]](), list[Route]()
+        for point in self.points(ranges, environment):
+            points.append(point)
+            routes.append(
+                (self.existing(sides[0], environment), self.existing(sides[1], environment))
             )
+
+        def at_each_point() -> Iterator[int]:
+            for number, point in enumerate(points):
+                environment.update(zip(map(id, ranges.binders), point, strict=True))
+                yield number
+
+        gathered = op.gathered
+        picking = [n for n, binder in enumerate(ranges.binders) if binder not in gathered]
+        picks = [[point[n] for n in picking] for point in points]
+        self.one_each(routes, [receiver for _, receiver in routes], picks, None)
+        messages = [self.value(op.message, environment) for _ in at_each_point()]
+        for number in at_each_point():
+            self.deliver(op, routes[number], messages[number], environment)
+        places: list[Place] = [self.value(op.destination, environment) for _ in at_each_point()]
+        if gathered:
+            self.one_each(routes, [(id(holder), at) for holder, at in places], points, "location")
         for place, message in zip(places, messages, strict=True):
             self.store(place, message)
         if self.trace is not None:
@@ -277,80 +225,47 @@ class ChoreographyRunner(Interpreter):
                 self.trace.received(receiver, time)
 
     def deliver(
-        self, op: chor.CommunicateOp, route: list[Endpoint], message: Any, environment: Environment
+        self, op: chor.CommunicateOp, route: Route, message: Any, environment: Environment
     ) -> None:
         if (invariant := op.invariant) is not None:
-            values = [message, *(self.members[sort][index] for sort, index in route)]
+            values = [message, *(self.objects[end] for end in route)]
             environment.update(zip(map(id, invariant.body.block.args), values, strict=True))
             what = (
                 f"the channel invariant from `{self.title(route[0])}` to `{self.title(route[1])}`"
             )
             self.check([invariant], environment, "channel-invariant", what)
 
-    def one_sender_each(
-        self, routes: list[list[Endpoint]], targets: Sequence[object], what: str | None
+    def one_each(
+        self,
+        routes: list[Route],
+        targets: Sequence[object],
+        sources: Sequence[object],
+        what: str | None,
     ) -> None:
-        first: dict[object, Endpoint] = {}
-        for (sender, receiver), target in zip(routes, targets, strict=True):
-            if (other := first.setdefault(target, sender)) != sender:
+        """Messages with the same target must have the same source."""
+        first: dict[object, int] = {}
+        for number, target in enumerate(targets):
+            if sources[other := first.setdefault(target, number)] != sources[number]:
+                (one, receiver), (another, _) = routes[other], routes[number]
                 what = what or f"receiver, `{self.title(receiver)}`"
-                raise two_senders(self.title(other), self.title(sender), what)
+                raise two_senders(self.title(one), self.title(another), what)
 
     # Control flow
-
-    def occurring(self, statement: Operation, environment: Environment) -> Iterator[Endpoint]:
-        """The endpoints that a statement names, asserting aside. A faulty index names nobody."""
-        pending: list[tuple[Operation, Environment]] = [(statement, dict(environment))]
-        while pending:
-            op, known = pending.pop()
-            targets: list[sorts.TargetOp] = []
-            with suppress(Fault):
-                if isinstance(op, chor.CallOp):
-                    inner = known | self.arguments_of(op, known)
-                    pending += [(step, inner) for step in self.symbols.callee(op).body.ops]
-                elif isinstance(op, chor.CommunicateOp):
-                    for side in (op.sender, op.receiver):
-                        for _ in self.existing_keys(op, known) if op.varies(side) else [None]:
-                            yield from self.named_members(side, known)
-                elif isinstance(op, chor.AtOp):
-                    targets = [op]
-                elif isinstance(op, chor.BranchOp | pvl.InhaleOp | pvl.ExhaleOp):
-                    formula = op.condition if isinstance(op, chor.BranchOp) else op.formula
-                    targets = list(_outermost_targets(formula))
-                    regions = op.regions if isinstance(op, chor.BranchOp) else ()
-                    pending += [(step, known) for region in regions for step in region.block.ops]
-            for target in targets:
-                yield from self.named_members(target, known)
-
-    def existing_keys(self, op: chor.CommunicateOp, environment: Environment) -> Iterator[None]:
-        """Like `keys`, but within the family: a range that is never reached may be vast."""
-        lo, hi = [self.value(bound, environment) for bound in op.bounds]
-        for key in range(max(lo, 0), min(hi, len(self.members[op.ranged_side.sort]))):
-            environment[id(op.binder)] = key
-            yield
-
-    def named_members(self, op: sorts.TargetOp, environment: Environment) -> list[Endpoint]:
-        try:
-            indices = self.named(op, environment)
-        except Fault:
-            return []
-        size = len(self.members[op.sort])
-        return [(op.sort, index) for index in range(max(indices.start, 0), min(indices.stop, size))]
 
     def taking_part(self, op: chor.BranchOp, environment: Environment) -> list[Endpoint]:
         guards = [part.owner for part in conjuncts(op.condition)]
         for guard in guards:
             if isinstance(guard, chor.ExprOp):
-                self.existing(guard, environment)
+                self.all_exist(guard, environment)
         if not all(isinstance(guard, chor.ExprOp) for guard in guards):
             return self.present
-        named = set(self.occurring(op, environment))
-        return [endpoint for endpoint in self.present if endpoint in named]
+        return occurring(self, op, environment).among(self.present)
 
     def decide(self, op: chor.BranchOp, environment: Environment, code: str) -> bool:
         """Each endpoint evaluates the guard for itself, and all must agree."""
         guard = self.compile(op.condition)
-        votes = {self.as_endpoint(who, guard, environment): who for who in reversed(self.present)}
+        voters = self.present if is_choreographic(op.condition) else self.present[:1]
+        votes = {self.as_endpoint(who, guard, environment): who for who in reversed(voters)}
         if len(votes) > 1:
             yes, no = self.title(votes[True]), self.title(votes[False])
             kind = "branch" if isinstance(op, chor.IfOp) else "loop's guard"
@@ -378,10 +293,16 @@ class ChoreographyRunner(Interpreter):
         )
         self.present = outer
 
+    def count(self, op: chor.ForOp, routine: Routine, environment: Environment) -> None:
+        def move_to(value: SSAValue) -> None:
+            environment.update(dict.fromkeys(map(id, op.counters), self.value(value, environment)))
 
-def _outermost_targets(formula: SSAValue) -> Iterator[chor.ExprOp]:
-    for part in conjuncts(formula):
-        if isinstance(op := part.owner, chor.ExprOp):
-            yield op
-        elif isinstance(op, pvl.ImpliesOp):
-            yield from _outermost_targets(op.right)
+        def round() -> None:
+            self.block(op.body.block, routine, environment)
+            move_to(op.following)
+
+        if self.present:
+            move_to(op.start)
+            self.loop(
+                op, routine, environment, lambda: self.value(op.condition, environment), round
+            )

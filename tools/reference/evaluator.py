@@ -6,20 +6,20 @@ import operator
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-from xdsl.ir import Operation, SSAValue
+from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import position_of
-from choreo_dialect.emit.python.names import PythonNames, default
+from choreo_dialect.emit.python.names import PythonNames
 from choreo_dialect.ir.dispatch import by_class
-from choreo_dialect.ir.execution import Domain, domains, real_operands
+from choreo_dialect.ir.execution import Domain, domains, has_own_equality, real_operands
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import expression_of
-from choreo_runtime import operators
+from choreo_runtime import data, operators
 from choreo_runtime.errors import Fault, null_reference
-from choreo_runtime.values import Array, Object, new_array
+from choreo_runtime.values import Object, new_array, reachable
 
 Environment = dict[int, Any]
 """The value of each binder, by `id`. Under `ENTRY` it holds the heap at the method's entry."""
@@ -57,6 +57,24 @@ _BINARY: dict[type[Operation], Callable[[Any, Any], Any]] = {
     pvl.IndexOp: operators.at,
     pvl.TakeOp: operators.take,
     pvl.DropOp: operators.drop,
+    pvl.RemoveAtOp: operators.remove_at,
+    pvl.PowOp: operators.power,
+    pvl.SeqRangeOp: lambda lo, hi: tuple(range(lo, hi)),
+    pvl.SubsetOp: operator.le,
+    pvl.TupleOp: lambda first, second: (first, second),
+    pvl.GetOrElseOp: data.get_or_else,
+    pvl.LookupOp: operator.getitem,
+    pvl.RemoveOp: lambda map, key: map.remove(key),
+    pvl.AddFOp: operator.add,
+    pvl.SubFOp: operator.sub,
+    pvl.MulFOp: operator.mul,
+    pvl.DivFOp: data.fdiv,
+    pvl.LtFOp: operator.lt,
+    pvl.LeFOp: operator.le,
+    pvl.GtFOp: operator.gt,
+    pvl.GeFOp: operator.ge,
+    pvl.EqFOp: operator.eq,
+    pvl.NeFOp: operator.ne,
 }
 _UNARY: dict[type[Operation], Callable[[Any], Any]] = {
     pvl.NotOp: operator.not_,
@@ -64,20 +82,47 @@ _UNARY: dict[type[Operation], Callable[[Any], Any]] = {
     pvl.SizeOp: len,
     pvl.LengthOp: lambda array: len(present(array)),
     pvl.TriggerOp: lambda value: value,
+    pvl.NegFOp: operator.neg,
+    pvl.ToFloatOp: data.to_float,
+    pvl.SomeOp: data.some,
+    pvl.GetOp: data.get,
+    pvl.FirstOp: operator.itemgetter(0),
+    pvl.SecondOp: operator.itemgetter(1),
+    pvl.KeysOp: frozenset,
+    pvl.ValuesOp: lambda map: frozenset(map.values()),
 }
 _OPERATORS: dict[type[Operation], Callable[..., Any]] = {
     **_UNARY,
     **_BINARY,
     pvl.UpdateOp: operators.update,
+    pvl.InsertOp: lambda map, key, value: map.add(key, value),
+    pvl.MapOp: lambda *parts: data.Map(zip(parts[::2], parts[1::2], strict=True)),
 }
 _SET_OPERATORS: dict[type[Operation], Callable[[Any, Any], Any]] = {
     pvl.AddOp: lambda lhs, rhs: lhs | rhs,
     pvl.MulOp: lambda lhs, rhs: lhs & rhs,
 }
-_OPAQUE_OPERATORS: dict[type[Operation], Callable[[Any, Any], bool]] = {
-    pvl.EqOp: operators.equal,
-    pvl.NeOp: lambda lhs, rhs: not operators.equal(lhs, rhs),
+_OWN_EQUALITY: dict[type[Operation], Callable[[Any, Any], bool]] = {
+    pvl.EqOp: data.same,
+    pvl.NeOp: lambda lhs, rhs: not data.same(lhs, rhs),
+    pvl.MemberOp: data.contains,
 }
+_DEFAULTS: dict[type[Attribute], Any] = {
+    pvl.SeqType: (),
+    pvl.SetType: frozenset(),
+    pvl.MapType: data.Map(),
+    pvl.BoolType: False,
+    pvl.FloatType: 0.0,
+    pvl.StringType: "",
+    pvl.FracType: 1,
+}
+
+
+def default(type: Attribute) -> Any:
+    """What a field, cell or variable holds before it is first written."""
+    if isinstance(type, pvl.TupleType):
+        return default(type.first), default(type.second)
+    return _DEFAULTS.get(type.__class__, 0 if isinstance(type, pvl.NumberType) else None)
 
 
 def present(reference: Any) -> Any:
@@ -110,6 +155,9 @@ class Evaluator:
         self._compiled: dict[SSAValue, Compiled] = {}
         table: list[tuple[Any, Callable[[Any], Compiled]]] = [
             (pvl.ConstantOp, self.constant),
+            (pvl.StringOp, lambda op: _constant(op.text)),
+            (pvl.FloatOp, lambda op: _constant(op.number)),
+            (pvl.CaseOp, lambda op: _constant(op.source_name)),
             (pvl.MemberOp, self.member),
             (tuple(_OPERATORS), self.operator),
             (pvl.CollectionOp, self.collection),
@@ -164,15 +212,17 @@ class Evaluator:
         return evaluate
 
     def constant(self, op: pvl.ConstantOp) -> Compiled:
-        value = {"true": True, "false": False, "null": None}.get(op.text, op.value.data)
-        return lambda _: value
+        words = {"true": True, "false": False, "null": None, "None": None}
+        return _constant(words.get(op.text, op.value.data))
 
     def operator(self, op: Operation) -> Compiled:
         function = _OPERATORS[type(op)]
         if isinstance(op.results[0].type, pvl.SetType):
             function = _SET_OPERATORS.get(type(op), function)
-        elif isinstance(op, pvl.EqualityOp) and isinstance(op.lhs.type, pvl.AdtType):
-            function = _OPAQUE_OPERATORS[type(op)]
+        elif any(map(has_own_equality, op.operand_types)) and not (
+            isinstance(op, pvl.MemberOp) and not isinstance(op.rhs.type, pvl.SeqType)
+        ):
+            function = _OWN_EQUALITY.get(type(op), function)
         return self.strict(op, function, op.operands)
 
     def member(self, op: pvl.MemberOp) -> Compiled:
@@ -280,22 +330,13 @@ class Evaluator:
 
     def preserve(self, values: Iterable[Any]) -> None:
         """`--impl` code writes behind our back, so remember all that it can reach."""
-        pending, seen = list(values) if self.snapshots else [], set[int]()
-        while pending:
-            if id(value := pending.pop()) in seen:
-                continue
-            seen.add(id(value))
-            slots: Iterable[int | str] = ()
-            if isinstance(value, Object):
-                slots = [held for held, _ in value.FIELDS.values()]
-            elif isinstance(value, Array):
-                slots = range(len(cast(Array[Any], value)))
-            elif isinstance(value, tuple | frozenset):
-                pending += cast(Iterable[Any], value)
-            for slot in slots:
-                place = Place(value, slot)
-                pending.append(content := self.load(place))
-                self.store(place, content)
+        for holder in reachable(values) if self.snapshots else ():
+            if isinstance(holder, Object):
+                places = [Place(holder, held) for held, _ in holder.FIELDS.values()]
+            else:
+                places = [Place(holder, index) for index in range(len(holder))]
+            for place in places:
+                self.store(place, self.load(place))
 
     @contextmanager
     def remembering(self, environment: Environment, key: int, needed: bool) -> Generator[None]:
@@ -362,6 +403,10 @@ class Evaluator:
     def entered(self, op: pvl.InvocationOp, environment: Environment) -> Environment:
         bound = {id(f): self.value(v, environment) for f, v in self.symbols.bindings(op).items()}
         return {**bound, ENTRY: environment[ENTRY]} if ENTRY in environment else bound
+
+
+def _constant(value: Any) -> Compiled:
+    return lambda _: value
 
 
 def _binder(key: int) -> Compiled:

@@ -14,20 +14,23 @@ from xdsl.ir import Block, Operation, SSAValue
 from choreo_dialect import chor, pvl
 from choreo_dialect.diagnostics import position_of
 from choreo_dialect.emit.pvl import describe
-from choreo_dialect.emit.python.names import default, descriptor
+from choreo_dialect.emit.python.names import descriptor
 from choreo_dialect.ir.execution import Domain, Ghosts, domains, real_operands
 from choreo_dialect.ir.formulas import start_of
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, expression_of, walk
+from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, walk
 from choreo_runtime.errors import Fault, too_deep
 from choreo_runtime.program import FORMAT, Program
+from choreo_runtime.rounds import MOST_CALLS
+from choreo_runtime.showing import to_json
 from choreo_runtime.stack import FRAMES, deeply
-from choreo_runtime.values import Object, to_json
+from choreo_runtime.values import Object
 from choreo_tools.reference.evaluator import (
     ENTRY,
     Environment,
     Evaluator,
     NotExecutable,
+    default,
     locate,
     present,
 )
@@ -35,8 +38,6 @@ from choreo_tools.reference.evaluator import (
 _SHOWN = (
     pvl.ReadOp | pvl.ApplyOp | pvl.IndexOp | pvl.SizeOp | pvl.LengthOp | pvl.OldOp | chor.ExprOp
 )
-MOST_CALLS = 300_000
-"""How deep a recursion may go."""
 # A call takes a few Python frames for each level of the expression that it stands in.
 _CALLS_ON_FIRST_STACK = 1_000
 _CALLS_PER_STACK = FRAMES // 100
@@ -79,6 +80,9 @@ class Interpreter(Evaluator):
         self._classes = {
             op: self._class(op) for op in symbols.declarations() if isinstance(op, pvl.ClassOp)
         }
+        for op in symbols.declarations():
+            if isinstance(op, pvl.EnumOp):
+                self.program.enum(op.source_name, *op.names)
         self.statements: dict[type[Operation], Callable[[Any, Routine, Environment], object]] = {
             pvl.VarOp: self.variable,
             pvl.WriteOp: self.write,
@@ -214,13 +218,17 @@ class Interpreter(Evaluator):
         return this
 
     def execute(self, callee: pvl.CallableOp, arguments: Sequence[Any], site: Operation) -> Any:
+        return self.nested(site, self.checked_call, callee, arguments, site)
+
+    def nested(self, site: Operation, call: Callable[..., Any], *arguments: Any) -> Any:
+        """Make a call, on a new stack if it is time for one."""
         self.depth += 1
         try:
             if self.depth > MOST_CALLS:
                 raise locate(too_deep(), site)
             if self.depth % _CALLS_PER_STACK == _CALLS_ON_FIRST_STACK:
-                return deeply(self.checked_call, callee, arguments, site)
-            return self.checked_call(callee, arguments, site)
+                return deeply(call, *arguments)
+            return call(*arguments)
         finally:
             self.depth -= 1
 
@@ -313,13 +321,18 @@ class Interpreter(Evaluator):
         self.check(
             invariants, environment, "invariant-not-established", "the loop invariant, on entry,"
         )
-        goes_on = test()
-        while goes_on:
-            before = self.measure(op, environment)
+        # The measure is that of the state before the guard, which may call a method.
+        guard_writes, before = effects_of(op.condition) & pvl.MUTATES, list[int]()
+        while True:
+            early = self.measure(op, environment) if guard_writes else None
+            if not test():
+                return
+            now = self.measure(op, environment) if early is None else early
+            if before:
+                self.check_fall(op, before, now)
+            before = now
             body()
             self.check(invariants, environment, "invariant-not-maintained", "the loop invariant")
-            if (goes_on := test()) and before:
-                self.check_fall(op, before, self.measure(op, environment))
 
     def measure(self, op: pvl.LoopOp, environment: Environment) -> list[int]:
         """Empty if the loop has none that a run can evaluate."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -13,20 +14,24 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.diagnostics import error
-from choreo_dialect.emit.layout import SPACE, Doc, Group, flat, group, listed
+from choreo_dialect.emit.layout import SPACE, Break, Doc, Group, flat, group, listed
 from choreo_dialect.emit.pvl.callees import Callees
+from choreo_dialect.emit.pvl.literals import decimal_literal, string_literal
 from choreo_dialect.emit.pvl.reserved import RESERVED
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import depends_on, expression_of, inputs, range_guard
+from choreo_dialect.sorts.ranges import Ranges
 from choreo_dialect.support.names import name_of, name_of_symbol
 
 # Precedence, loosest first.
-ANY, SELECT, IMPLIES, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, CONS, PREFIX, NEW, POSTFIX = range(13)
+ANY, SELECT, IMPLIES, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, POWER, CONS, PREFIX, NEW = range(13)
+POSTFIX = NEW + 1
 
 _LEVELS = {
     "==": EQUALITY,
     "!=": EQUALITY,
+    "^^": POWER,
     "+": SUM,
     "-": SUM,
     **dict.fromkeys(["<", "<=", ">", ">=", "\\in"], ORDER),
@@ -51,10 +56,10 @@ def _leaf_name(reference: SymbolRefAttr) -> str:
 
 def type_text(type: Attribute) -> str:
     match type:
-        case pvl.RefType() | pvl.AdtType():
+        case pvl.RefType() | pvl.AdtType() | pvl.EnumType():
             return quote(_leaf_name(type.symbol))
-        case pvl.SeqType() | pvl.SetType():
-            return f"{type.KEYWORD}<{type_text(type.element)}>"
+        case pvl.SeqType() | pvl.SetType() | pvl.OptionType() | pvl.TupleType() | pvl.MapType():
+            return f"{type.KEYWORD}<{', '.join(map(type_text, pvl.parts_of(type)))}>"
         case pvl.ArrayType():
             return f"{type_text(type.element)}[]"
         case pvl.PlaceType():
@@ -96,11 +101,24 @@ class ExpressionPrinter:
             (pvl.UpdateOp, lambda op: self.suffix(op, "[", 1, " -> ", 2, "]")),
             (pvl.LengthOp, lambda op: self.suffix(op, ".length")),
             (pvl.RangeOp, lambda op: (group("{", self.bounds(op.operands), "}"), POSTFIX)),
+            (pvl.SeqRangeOp, lambda op: (group("[", self.bounds(op.operands), "]"), POSTFIX)),
+            (pvl.StringOp, lambda op: (string_literal(op.text), POSTFIX)),
+            (pvl.FloatOp, lambda op: self.float_(op.number)),
+            (pvl.ToFloatOp, lambda op: (group("1.0 * ", self.doc(op.value, POWER)), PRODUCT)),
+            (
+                pvl.CaseOp,
+                lambda op: (f"{type_text(op.result.type)}.{quote(op.source_name)}", POSTFIX),
+            ),
+            (pvl.BundleOp, self.bundle),
+            (pvl.PartOp, lambda op: self.suffix(op, f".{op.MEMBER}")),
+            (pvl.LookupOp, lambda op: self.suffix(op, "[", 1, "]")),
+            (pvl.MethodLikeOp, lambda op: self.suffix(op, f".{op.SYMBOL}(", 1, ")")),
+            (pvl.InsertOp, lambda op: self.suffix(op, ".add(", 1, ", ", 2, ")")),
             (pvl.ConsOp, self.cons),
             (pvl.BinaryOp, self.binary),
             (pvl.ShortCircuitOp, self.short_circuit),
             (pvl.NotOp, lambda op: (group("!", self.doc(op.value, PREFIX)), PREFIX)),
-            (pvl.NegOp, self.negation),
+            (pvl.NegOp | pvl.NegFOp, self.negation),
             (pvl.SizeOp, self.size),
             (pvl.CollectionOp, self.collection),
             (pvl.SelectOp, self.select),
@@ -175,6 +193,10 @@ class ExpressionPrinter:
     def binary(self, op: pvl.BinaryOp) -> Printed:
         if op.SYMBOL == "\\" and op.rhs.type == pvl.INT and (pvl.constant_of(op.rhs) or 0) > 0:
             return group(self.doc(op.lhs, PRODUCT), "\\", self.doc(op.rhs)), PRODUCT
+        if isinstance(op, pvl.EqualityOp) and op.lhs.type == pvl.FLOAT:
+            # PVL's `==` on floats is IEEE's, but sequences are equal if they hold the same values.
+            left, right = (group("[", self.doc(side), "]") for side in op.operands)
+            return group(left, f" {op.SYMBOL}", SPACE, right), EQUALITY
         return self.chain(op.lhs, op.SYMBOL, op.rhs, _LEVELS[op.SYMBOL])
 
     def cons(self, op: pvl.ConsOp) -> Printed:
@@ -187,7 +209,7 @@ class ExpressionPrinter:
             return self.chain(op.lhs, "||", op.right, OR)
         return self.chain(op.lhs, "**" if op.result.type == pvl.RESOURCE else "&&", op.right, AND)
 
-    def negation(self, op: pvl.NegOp) -> Printed:
+    def negation(self, op: pvl.NegOp | pvl.NegFOp) -> Printed:
         operand = self.doc(op.value, PREFIX)
         return group("-(", operand, ")") if flat(operand)[0] == "-" else group("-", operand), PREFIX
 
@@ -216,7 +238,7 @@ class ExpressionPrinter:
         if is_instance and isinstance(op.amount.owner, pvl.WildcardOp):
             return self.builtin("Value", [op.resource])
         resource = self.doc(op.resource, POSTFIX)
-        if re.match(r"[\[{|]|se[qt]<", flat(resource)):
+        if re.match(r"[\[{|]|(se[qt]|map|tuple)<", flat(resource)):
             resource = group("(", resource, ")")
         return group("[", self.doc(op.amount), "]", resource), PREFIX
 
@@ -242,6 +264,23 @@ class ExpressionPrinter:
         if is_evident and isinstance(type, pvl.SeqType):
             return listed("[", self.docs(op.elements), "]"), POSTFIX
         return self.typed_collection(op.result), POSTFIX
+
+    def float_(self, number: float) -> Printed:
+        if not math.isfinite(number):
+            return f"{0.0 if math.isnan(number) else math.copysign(1, number)} / 0.0", PRODUCT
+        return decimal_literal(number), PREFIX if math.copysign(1, number) < 0 else POSTFIX
+
+    def bundle(self, op: pvl.BundleOp) -> Printed:
+        parts, type = self.docs(op.parts), op.result.type
+        if isinstance(type, pvl.OptionType):
+            if op.parts[0].type != type.element:
+                parts = [group(f"(\\let {type_text(type.element)} v = ", parts[0], "; v)")]
+            return listed("Some(", parts, ")"), POSTFIX
+        if isinstance(type, pvl.MapType):
+            parts = [
+                group(k, " ->", SPACE, v) for k, v in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return listed(f"{type_text(type)} {{", parts, "}"), POSTFIX
 
     def typed_collection(self, value: SSAValue) -> Doc:
         op = value.owner
@@ -338,16 +377,26 @@ class ExpressionPrinter:
     # Choreographic forms
 
     def target(self, op: sorts.TargetOp) -> Doc:
-        """Declares the binder of a range, so call it in the scope of the target's body."""
-        if op.is_range:
-            return self.ranged(op.sort, op.binder, op.indices)
-        if op.index is None:
-            return self.doc(op.sort, POSTFIX)
-        return group(self.doc(op.sort, POSTFIX), "[", self.doc(op.index), "]")
+        """Declares the binders of its ranges, so call it in the scope of the target's body."""
+        return self.targets(op.ranges, [op])[0]
 
-    def ranged(self, sort: SSAValue, binder: SSAValue, bounds: Sequence[SSAValue]) -> Doc:
-        limits = self.bounds(bounds)
-        return group(self.doc(sort), f"[{quote(self.names.declare(binder))} := ", limits, "]")
+    def targets(self, ranges: Ranges, ops: Sequence[sorts.TargetOp]) -> list[Doc]:
+        """Each range stands where its binder first is an index, and the filter in the last one."""
+        pending = dict(zip(ranges.binders, map(self.bounds, ranges.bounds), strict=True))
+        for binder in ranges.binders:
+            self.names.declare(binder)
+        filter: tuple[Doc | Break, ...] = ()
+        if ranges.filter is not None:
+            for argument, binder in zip(ranges.filter.block.args, ranges.binders, strict=True):
+                self.names.alias(argument, self.names[binder])
+            filter = (";", SPACE, self.doc(pvl.yielded(ranges.filter)))
+
+        def bracket(index: SSAValue) -> Doc:
+            if (bounds := pending.pop(index, None)) is None:
+                return group("[", self.doc(index), "]")
+            return group("[", self.doc(index), " := ", bounds, *(() if pending else filter), "]")
+
+        return [group(self.doc(op.sort, POSTFIX), *map(bracket, op.position)) for op in ops]
 
     def endpoint_expression(self, op: chor.ExprOp | chor.ConfinedOp) -> Printed:
         with self.names.scope():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import Block, Operation, SSAValue
+from xdsl.ir import Block, Operation
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
@@ -47,8 +47,12 @@ class _Printer(ExpressionPrinter):
             if isinstance(op, pvl.CallableOp) and op.this is None and not is_static(op)
             if isinstance(op.container, pvl.ContainerOp)
         }
+        self.qualifiers |= {
+            op.source_name for op in symbols.module.ops if isinstance(op, pvl.EnumOp)
+        }
         table: list[tuple[Any, Callable[[Any], None]]] = [
             (pvl.ContainerOp, self.container_),
+            (pvl.EnumOp, self.enum),
             (pvl.FieldOp, self.field_declaration),
             (chor.ChoreographyOp, self.choreography),
             (chor.RunOp, self.run),
@@ -61,7 +65,9 @@ class _Printer(ExpressionPrinter):
             (pvl.ReturnOp | pvl.SyncOp, self.command),
             (pvl.LabelOp, lambda op: self.line(f"label {quote(self.names.declare(op.result))};")),
             (pvl.IfOp | chor.IfOp, self.branch),
-            (pvl.LoopOp, self.loop),
+            (chor.LetOp, self.pure_variable),
+            (chor.ForOp, self.counted_loop),
+            (pvl.WhileOp | chor.WhileOp, self.loop),
             (pvl.ParOp, self.par),
             (chor.AtOp, self.at),
             (chor.CommunicateOp, self.communicate),
@@ -132,6 +138,9 @@ class _Printer(ExpressionPrinter):
         members.sort(key=lambda member: isinstance(member, pvl.AxiomOp))
         self.indented(f"{_keyword(op)} {quote(op.source_name)}", lambda: self.declarations(members))
 
+    def enum(self, op: pvl.EnumOp) -> None:
+        self.line(listed(f"enum {quote(op.source_name)} {{ ", [*map(quote, op.names)], " }"))
+
     def field_declaration(self, op: pvl.FieldOp) -> None:
         final = "final " if op.final is not None else ""
         self.line(f"{final}{type_text(op.type)} {quote(op.source_name)};")
@@ -159,7 +168,10 @@ class _Printer(ExpressionPrinter):
         for keyword, arguments in (("given", op.given), ("yields", op.yields)):
             for argument in arguments:
                 self.line(f"{keyword} {self.declared(argument)};")
-        parameters: list[Doc] = [self.declared(argument) for argument in op.parameters]
+        parameters: list[Doc] = [
+            "endpoint " * sorts.is_role(argument) + self.declared(argument)
+            for argument in op.parameters
+        ]
         for _ in range(self.callees.padding.get(op, 0)):
             parameters.append(f"boolean {self.padding_name()}")
         self.contract(op)
@@ -241,17 +253,34 @@ class _Printer(ExpressionPrinter):
         self.indented(signature, lambda: self.declarations([*op.sorts, *op.methods, op.run]))
 
     def sort(self, op: sorts.SortOp) -> None:
-        size = self.doc(op.size) if isinstance(op, sorts.FamilyBase) else None
+        sizes = self.docs(op.sizes)
         head: Doc = f"endpoint {quote(self.names.declare(op.value))}"
         with self.names.scope():
-            if size is not None:
-                binder = quote(self.names.declare(op.creation.block.args[0]))
-                head = group(head, f"[{binder} := 0 .. ", size, "]")
+            for binder, size in zip(op.creation.block.args, sizes, strict=True):
+                head = group(head, f"[{quote(self.names.declare(binder))} := 0 .. ", size, "]")
             self.line(head, " =", SPACE, self.invocation(op.new, prefix="")[0], ";")
 
     def run(self, op: chor.RunOp) -> None:
         self.contract(op)
         self.block("run", op.body)
+
+    def pure_variable(self, op: chor.LetOp) -> None:
+        value = self.doc(op.value)
+        self.line(self.declared(op.result), " =", SPACE, value, ";")
+
+    def counted_loop(self, op: chor.ForOp) -> None:
+        start, count = self.doc(op.start), op.count
+        with self.names.scope():
+            head = group(f"for ({self.declared(op.counter)} = ", start)
+            for counter in op.counters:
+                self.names.alias(counter, self.names[op.counter])
+            if count and count.direction > 0 and not count.includes_limit:
+                head = group(head, " ..", SPACE, self.doc(count.limit), ")")
+            else:
+                step = group(self.doc(op.counter), " = ", self.doc(op.following))
+                head = group(head, ";", SPACE, self.doc(op.condition), ";", SPACE, step, ")")
+            self.clauses(list(op.contract.block.ops))
+            self.block(head, op.body.block)
 
     def at(self, op: chor.AtOp) -> None:
         with self.names.scope():
@@ -262,15 +291,11 @@ class _Printer(ExpressionPrinter):
 
     def communicate(self, op: chor.CommunicateOp) -> None:
         with self.names.scope():
-            ranged = op.ranged_side if op.bounds else None
-            targets = {ranged: self.ranged(ranged.sort, op.binder, op.bounds)} if ranged else {}
+            source, sink = self.targets(op.ranges, [op.sender, op.receiver])
             if invariant := op.invariant:
                 words = ("\\msg", "\\sender", "\\receiver")
                 self.keywords.update(zip(invariant.body.block.args, words, strict=True))
                 self.formula(invariant)
-
-            def side(end: sorts.SideOp, value: SSAValue) -> Doc:
-                return group(targets.get(end) or self.target(end), ":", SPACE, self.doc(value))
-
-            sender, receiver = side(op.sender, op.message), side(op.receiver, op.destination)
+            sender = group(source, ":", SPACE, self.doc(op.message))
+            receiver = group(sink, ":", SPACE, self.doc(op.destination))
             self.line("communicate ", sender, SPACE, "-> ", receiver, ";")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
+from math import isfinite
 from typing import Any
 
 from xdsl.ir import Attribute, Operation, SSAValue
@@ -14,7 +15,14 @@ from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.emit.python.names import PythonNames, default
 from choreo_dialect.emit.scopes import BinderNames
 from choreo_dialect.ir.dispatch import by_class
-from choreo_dialect.ir.execution import Domain, domains, may_fall_off, not_executable, real_operands
+from choreo_dialect.ir.execution import (
+    Domain,
+    domains,
+    has_own_equality,
+    may_fall_off,
+    not_executable,
+    real_operands,
+)
 from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, same
 from choreo_dialect.support.names import identifier
 
@@ -23,6 +31,23 @@ Written = tuple[str, int]
 
 _CONSTANTS = {"true": "True", "false": "False", "null": "None", "write": "1", "none": "0"}
 _SET_OPERATORS = {"+": ("|", UNION), "-": ("-", SUM), "*": ("&", INTERSECTION)}
+_FUNCTIONS: dict[type[Operation], str] = {
+    pvl.FractionOp: "rt.fraction",
+    pvl.PowOp: "rt.power",
+    pvl.ToFloatOp: "rt.to_float",
+    pvl.SizeOp: "len",
+    pvl.LengthOp: "len",
+    pvl.IndexOp: "rt.at",
+    pvl.TakeOp: "rt.take",
+    pvl.DropOp: "rt.drop",
+    pvl.UpdateOp: "rt.update",
+    pvl.RemoveAtOp: "rt.remove_at",
+    pvl.SomeOp: "rt.some",
+    pvl.GetOp: "rt.get",
+    pvl.GetOrElseOp: "rt.get_or_else",
+    pvl.KeysOp: "frozenset",
+    pvl.TupleOp: "",
+}
 _LONGEST_CHAIN = 100
 
 
@@ -43,16 +68,27 @@ class Expressions:
             (pvl.OrderOp | pvl.EqualityOp, self.comparison),
             (pvl.DivOp, lambda op: self.division(op, "//", "rt.div")),
             (pvl.ModOp, lambda op: self.division(op, "%", "rt.mod")),
-            (pvl.FractionOp, lambda op: self.call("rt.fraction", op.operands)),
             (pvl.ConsOp, lambda op: (f"({self.text(op.lhs)}, *{self.text(op.rhs, UNION)})", ATOM)),
             (pvl.MemberOp, self.member),
             (pvl.RangeOp, lambda op: (f"frozenset({self.call('range', op.operands)[0]})", ATOM)),
-            (pvl.IndexOp, lambda op: self.call("rt.at", op.operands)),
-            (pvl.SliceOp | pvl.UpdateOp, lambda op: self.call("rt" + op.name[3:], op.operands)),
             (pvl.CollectionOp, self.collection),
+            (tuple(_FUNCTIONS), lambda op: self.call(_FUNCTIONS[type(op)], op.operands)),
+            (pvl.StringOp, lambda op: (ascii(op.text), ATOM)),
+            (pvl.CaseOp, lambda op: (ascii(op.source_name), ATOM)),
+            (pvl.FloatOp, self.float_literal),
+            (pvl.FloatArithmeticOp, self.float_arithmetic),
+            (pvl.FloatComparisonOp, lambda op: self.infix(op, op.SYMBOL)),
+            (pvl.SubsetOp, lambda op: self.infix(op, "<=")),
+            (pvl.SeqRangeOp, lambda op: (f"tuple({self.call('range', op.operands)[0]})", ATOM)),
+            (pvl.MapOp, self.map_literal),
+            (pvl.LookupOp, lambda op: (f"{self.receiver(op.lhs)}[{self.text(op.rhs)}]", ATOM)),
+            (pvl.InsertOp, lambda op: self.call(f"{self.receiver(op.map)}.add", op.operands[1:])),
+            (pvl.RemoveOp, lambda op: self.call(f"{self.receiver(op.lhs)}.remove", [op.rhs])),
+            (pvl.FirstOp, lambda op: (f"{self.receiver(op.value)}[0]", ATOM)),
+            (pvl.SecondOp, lambda op: (f"{self.receiver(op.value)}[1]", ATOM)),
+            (pvl.ValuesOp, lambda op: (f"frozenset({self.receiver(op.value)}.values())", ATOM)),
             (pvl.NotOp, lambda op: (f"not {self.text(op.value, NOT)}", NOT)),
-            (pvl.NegOp, lambda op: (f"-{self.text(op.value, UNARY)}", UNARY)),
-            (pvl.SizeOp | pvl.LengthOp, lambda op: self.call("len", op.operands)),
+            (pvl.NegOp | pvl.NegFOp, lambda op: (f"-{self.text(op.value, UNARY)}", UNARY)),
             (pvl.ShortCircuitOp, self.short_circuit),
             (pvl.SelectOp, self.select),
             (pvl.LetOp, self.let),
@@ -118,12 +154,31 @@ class Expressions:
 
     def comparison(self, op: pvl.BinaryOp) -> Written:
         symbol = op.SYMBOL
-        if isinstance(op.lhs.type, pvl.AdtType):
-            text = self.call("rt.equal", op.operands)[0]
+        if pvl.is_reference(op.lhs.type) or {pvl.NULL, pvl.NONE} & {*op.operand_types}:
+            return self.infix(op, "is" if symbol == "==" else "is not")
+        if has_own_equality(op.lhs.type):
+            text = self.call("rt.same", op.operands)[0]
             return (text, ATOM) if symbol == "==" else (f"not {text}", NOT)
-        if pvl.is_reference(op.lhs.type):
-            symbol = "is" if symbol == "==" else "is not"
+        return self.infix(op, symbol)
+
+    def infix(self, op: pvl.BinaryOp, symbol: str) -> Written:
         return f"{self.text(op.lhs, UNION)} {symbol} {self.text(op.rhs, UNION)}", COMPARISON
+
+    def float_literal(self, op: pvl.FloatOp) -> Written:
+        text = repr(op.number) if isfinite(op.number) else f"float('{op.number}')"
+        return text, UNARY if text.startswith("-") else ATOM
+
+    def float_arithmetic(self, op: pvl.FloatArithmeticOp) -> Written:
+        divisor = op.rhs.owner
+        if isinstance(op, pvl.DivFOp) and not (isinstance(divisor, pvl.FloatOp) and divisor.number):
+            return self.call("rt.fdiv", op.operands)
+        level = SUM if isinstance(op, pvl.AddFOp | pvl.SubFOp) else PRODUCT
+        return f"{self.text(op.lhs, level)} {op.SYMBOL} {self.text(op.rhs, level + 1)}", level
+
+    def map_literal(self, op: pvl.MapOp) -> Written:
+        parts = [self.text(part) for part in op.parts]
+        entries = [f"{key}: {value}" for key, value in zip(parts[::2], parts[1::2], strict=True)]
+        return f"rt.Map({{{', '.join(entries)}}})" if entries else "rt.Map()", ATOM
 
     def division(self, op: pvl.BinaryOp, symbol: str, function: str) -> Written:
         """Python agrees with PVL when the divisor is positive."""
@@ -132,6 +187,8 @@ class Expressions:
         return self.call(function, op.operands)
 
     def member(self, op: pvl.MemberOp) -> Written:
+        if isinstance(op.rhs.type, pvl.SeqType) and has_own_equality(op.rhs.type):
+            return self.call("rt.contains", op.operands)
         element, bounds = self.text(op.lhs, UNION), op.rhs.owner
         if isinstance(bounds, pvl.RangeOp):
             return f"{element} in {self.call('range', bounds.operands)[0]}", COMPARISON
@@ -205,7 +262,7 @@ class Expressions:
         element: Attribute = op.result.type
         for _ in op.sizes:
             element = pvl.element_of(element)
-        return f"rt.new_array({default(element)!r}, {self.call('', op.sizes)[0][1:]}", ATOM
+        return f"rt.new_array({default(element)}, {self.call('', op.sizes)[0][1:]}", ATOM
 
     def domain(self, domain: Domain) -> str:
         if domain.collection is not None:

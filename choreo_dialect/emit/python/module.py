@@ -12,13 +12,14 @@ from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect import chor, ep, pvl
 from choreo_dialect.checks.refusals import cannot_emit, refuse_foreign
-from choreo_dialect.diagnostics import Errors, error
+from choreo_dialect.diagnostics import Errors, call_note, calls_leading_to, error, position_of
 from choreo_dialect.emit.python.names import PythonNames, default, descriptor
 from choreo_dialect.emit.python.precondition import Precondition
 from choreo_dialect.emit.python.programs import Program
 from choreo_dialect.emit.python.set_up import SetUp
 from choreo_dialect.emit.python.statements import Line, Statements
 from choreo_dialect.ir.execution import may_fall_off
+from choreo_dialect.ir.routines import title_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.support.names import name_of
 
@@ -36,18 +37,26 @@ def print_python(module: ModuleOp, symbols: Symbols) -> str:
     refuse_foreign(module, "Python")
     lines: list[Line] = [(line, None) for line in _HEADER.split("\n")]
     lines += _Module(module, symbols).lines()
-    ending = ['if __name__ == "__main__":', "    rt.main(PROGRAM)", "", _source_map(lines)]
+    ending = ['if __name__ == "__main__":', "    rt.main(PROGRAM)", ""]
+    ending.append(_source_map(lines, symbols))
     text = "\n".join([*(line for line, _ in lines + _GAP), *ending]) + "\n"
     _check_limits(text, lines)
     return text
 
 
-def _source_map(lines: list[Line]) -> str:
-    """A comment for the runtime. By PVL file, it has our line, and the line and column there."""
-    files = defaultdict[str, list[tuple[int, int, int]]](list)
-    for number, (_, position) in enumerate(lines, 1):
-        if position is not None:
-            files[position.file].append((number, position.line, position.column))
+def _source_map(lines: list[Line], symbols: Symbols) -> str:
+    """
+    A comment for the runtime. By PVL file, it has our line, the line and column there, and a
+    note for each call that led there.
+    """
+    files = defaultdict[str, list[tuple[object, ...]]](list)
+    for number, (_, op) in enumerate(lines, 1):
+        if (position := position_of(op)) is not None:
+            notes = list(calls_leading_to(op))
+            if isinstance(op, ep.CallOp):
+                notes.insert(0, call_note(title_of(symbols.callee(op)), position))
+            calls = [(note.position, note.message) for note in notes]
+            files[position.file].append((number, position.line, position.column, *calls))
     return "# Source map: " + json.dumps(files, separators=(",", ":"))
 
 
@@ -92,6 +101,9 @@ class _Module:
         for op in self.symbols.declarations():
             if isinstance(op, pvl.ClassOp):
                 lines += _GAP + self.class_(op)
+            elif isinstance(op, pvl.EnumOp):
+                names = ", ".join(map(ascii, [op.source_name, *op.names]))
+                lines += [*_GAP, (f"PROGRAM.enum({names})", op)]
             elif op in self.wanted and not isinstance(op.container, pvl.ClassOp):
                 assert isinstance(op, pvl.CallableOp)
                 lines += _GAP + self.written[op].lines
@@ -116,7 +128,7 @@ class _Module:
         for field in op.fields:
             optional = " | None" if pvl.is_reference(field.type) else ""
             type = self.names.annotation(field.type) + optional
-            lines.append(f"    {self.names[field]}: {type} = {default(field.type)!r}")
+            lines.append(f"    {self.names[field]}: {type} = {default(field.type)}")
         result: list[Line] = [(line, None) for line in lines]
         for member in op.children():
             if isinstance(member, pvl.CallableOp) and member in self.wanted:
@@ -166,7 +178,7 @@ class _Module:
         if precondition.checks:
             writers.append(precondition)
             facts.append(f"precondition={precondition.function}")
-        if self.is_recursive(reached):
+        if op.methods or self.is_recursive(reached):
             facts.append("recursive=True")
         decorator = Statements(self.names, op)
         decorator.listing(op, "@PROGRAM.protocol(", facts, ")")

@@ -10,7 +10,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.support.names import NameSupply, identifier
 
 _USED = """
-rt PROGRAM self world len range all any int bool tuple frozenset set staticmethod globals
+rt PROGRAM self world len range all any int bool float str tuple frozenset set staticmethod globals
 NotImplemented annotations
 """
 _RESERVED = [*keyword.kwlist, *_USED.split()]
@@ -48,6 +48,17 @@ class PythonNames:
         match type:
             case pvl.IntType() | pvl.BoolType():
                 return type.name.removeprefix("pvl.")
+            case pvl.FloatType():
+                return "float"
+            case pvl.StringType():
+                return "str"
+            case pvl.EnumType():
+                return "str | None"
+            case pvl.OptionType():
+                return self.annotation(type.element).removesuffix(" | None") + " | None"
+            case pvl.TupleType() | pvl.MapType():
+                parts = ", ".join(map(self.annotation, pvl.parts_of(type)))
+                return f"{'tuple' if isinstance(type, pvl.TupleType) else 'rt.Map'}[{parts}]"
             case pvl.NumberType():
                 return "rt.Fraction | int"
             case pvl.SeqType():
@@ -68,18 +79,29 @@ class PythonNames:
 
 
 def descriptor(type: Attribute) -> Any:
-    """A type in the form that `choreo_runtime.values` checks against."""
-    if isinstance(type, pvl.SeqType | pvl.SetType | pvl.ArrayType):
-        return type.name.removeprefix("pvl."), descriptor(type.element)
-    if isinstance(type, pvl.RefType):
-        return "class", pvl.spell(type)
+    """A type in the form that `choreo_runtime.conversion` checks against."""
+    if isinstance(type, pvl.ArrayType):
+        return "array", descriptor(type.element)
+    if parts := pvl.parts_of(type):
+        return type.name.removeprefix("pvl."), *map(descriptor, parts)
+    if isinstance(type, pvl.RefType | pvl.EnumType):
+        return "class" if isinstance(type, pvl.RefType) else "enum", pvl.spell(type)
     return "opaque" if isinstance(type, pvl.AdtType) else pvl.spell(type)
 
 
-def default(type: Attribute) -> Any:
+_DEFAULTS: dict[type[Attribute], str] = {
+    pvl.SeqType: "()",
+    pvl.SetType: "frozenset()",
+    pvl.MapType: "rt.Map()",
+    pvl.BoolType: "False",
+    pvl.FloatType: "0.0",
+    pvl.StringType: "''",
+    pvl.FracType: "1",
+}
+
+
+def default(type: Attribute) -> str:
     """What a field, cell or variable holds before it is first written."""
-    if isinstance(type, pvl.SeqType | pvl.SetType):
-        return () if isinstance(type, pvl.SeqType) else frozenset[Any]()
-    if type == pvl.BOOL:
-        return False
-    return int(type == pvl.FRAC) if isinstance(type, pvl.NumberType) else None
+    if isinstance(type, pvl.TupleType):
+        return f"({default(type.first)}, {default(type.second)})"
+    return _DEFAULTS.get(type.__class__, "0" if isinstance(type, pvl.NumberType) else "None")

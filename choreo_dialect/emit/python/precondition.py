@@ -43,7 +43,7 @@ class Precondition(Statements):
             elif any(callee.is_abstract for callee in reached):
                 inner, self.lines = self.lines[lines:], self.lines[:lines]
                 self.line(clause, "with rt.if_supplied():")
-                self.lines += [("    " + text, position) for text, position in inner]
+                self.lines += [("    " + text, origin) for text, origin in inner]
 
     def part(self, op: Operation, part: SSAValue) -> None:
         if isinstance(op, pvl.ImpliesOp) and all(map(self.is_known, conjuncts(op.lhs))):

@@ -1,22 +1,24 @@
 """Writes an endpoint program."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import ep, pvl, sorts
+from choreo_dialect.emit.python.exchanges import Exchanges
 from choreo_dialect.emit.python.expressions import ATOM, Written
 from choreo_dialect.emit.python.names import PythonNames
-from choreo_dialect.emit.python.sorts import SortStatements
 from choreo_dialect.emit.python.viewer import Viewer
+from choreo_dialect.ir.execution import Ghosts
+from choreo_dialect.ir.routines import title_of
 from choreo_dialect.ir.trees import ancestors, effects_of, free_binders, tree, walk
 
 _SMALL = 3
 """A condition of this many operations is as quick to evaluate as to remember."""
 
 
-class Program(SortStatements):
+class Program(Exchanges):
     def __init__(self, names: PythonNames, system: ep.SystemOp, op: ep.ProgramOp) -> None:
         super().__init__(names, op)
         self.op = op
@@ -28,6 +30,7 @@ class Program(SortStatements):
         self.hoisted: dict[Operation, str] = {}
         """The statements of which a part was worked out before their loop, and its variable."""
         self.put_off: dict[SSAValue, ep.FindSenderOp] = {}
+        self.methods: dict[ep.MethodOp, str] = {}
 
         self.function = names.fresh_global(f"{system.source_name}_{op.declaration.source_name}")
         self.outer = self.write(system)
@@ -35,7 +38,9 @@ class Program(SortStatements):
 
     def write(self, system: ep.SystemOp) -> list[SSAValue]:
         op = self.op
-        operands = (v for inner in walk(op.block.last_op or op) for v in inner.operands)
+        methods = [method for method in system.methods if method.sort is op.sort]
+        bodies = [routine.block.last_op or routine for routine in (*methods, op)]
+        operands = (v for body in bodies for inner in walk(body) for v in inner.operands)
         direct = [v for v in dict.fromkeys(operands) if _is_in(system, v)]
         free = [binder for value in direct for binder in free_binders(value)]
         outer = list(dict.fromkeys([op.sort, *system.parameters, *free]))
@@ -43,7 +48,10 @@ class Program(SortStatements):
             self.locals.declare(value)
         self.me = self.locals[op.sort] if op.own_index is None else self.locals.fresh("me")
         self.indent = 1
-        self.block(op.body)
+        self.methods = {method: self.locals.fresh(title_of(method)) for method in methods}
+        for method in methods:
+            self.method(method)
+        self.routine(op)
         if not self.lines:
             self.line(op, "pass")
         body, self.lines, self.indent = self.lines, [], 0
@@ -56,8 +64,27 @@ class Program(SortStatements):
         self.lines += body
         return outer
 
+    def routine(self, op: ep.Routine) -> None:
+        self.own, self.ghosts = op.own, Ghosts(self.symbols, op)
+        self.block(op.body)
+
+    def method(self, op: ep.MethodOp) -> None:
+        """It is nested in the program, so that it has the same member, channels and parameters."""
+        for index, same in zip(op.own, self.op.own, strict=True):
+            self.locals.alias(index, self.locals[same])
+        with self.locals.scope():
+            parameters = self.parameters(op.parameters[len(op.own) :])
+            self.line(op, "@rt.recursive")
+            with self.definition(op, f"async def {self.methods[op]}", parameters):
+                self.routine(op)
+        self.line(None, "")
+
+    def call_method(self, op: ep.CallOp) -> None:
+        assert isinstance(callee := self.symbols.callee(op), ep.MethodOp)
+        self.line(op, f"await {self.call(self.methods[callee], op.arguments[len(self.own) :])[0]}")
+
     def parameter(self, value: SSAValue) -> str:
-        if isinstance(link := value.owner, ep.ChannelOp):
+        if isinstance(link := value.owner, ep.ChannelOp | ep.MeshOp):
             kind = "Channel" if is_single(link) else "Link"
             return f"{self.locals[value]}: rt.{kind}[{self.globals.annotation(link.message_type)}]"
         if (sort := sorts.sort_of(value)) is not None:
@@ -73,7 +100,8 @@ class Program(SortStatements):
             (ep.ScatterOp, self.scatter),
             (ep.GatherOp, self.gather),
             (ep.FindSenderOp, self.find_sender),
-            (ep.InBoundsOp, self.in_bounds),
+            (ep.ExchangeOp, self.exchange),
+            (ep.CallOp, self.call_method),
             *super().statement_rules(),
         ]
 
@@ -100,10 +128,13 @@ class Program(SortStatements):
         if self.is_repeatable(op.condition):
             self.hoist(op, op, self.text(op.condition), op.body.block)
         with self.suite(op, f"while {self.text(op.condition)}"):
-            self.block(op.body.block)
-            # A loop that never has to wait would keep the other endpoints from running.
-            if not any(isinstance(step, ep.TransferOp) for step in op.body.block.ops):
-                self.line(op, "await world.pause()")
+            self.round(op)
+
+    def round(self, op: pvl.LoopOp) -> None:
+        super().round(op)
+        # A loop that never has to wait would keep the other endpoints from running.
+        if not any(isinstance(step, ep.TransferOp) for step in op.body.block.ops):
+            self.line(op, "await world.pause()")
 
     def hoist(self, loop: pvl.WhileOp, op: Operation, condition: str, block: Block) -> None:
         """
@@ -157,7 +188,7 @@ class Program(SortStatements):
 
     def in_bounds(self, op: ep.InBoundsOp) -> None:
         if op not in self.hoisted:
-            self.line(op, self.bounds_check(op))
+            super().in_bounds(op)
 
     # Channels
 
@@ -172,7 +203,7 @@ class Program(SortStatements):
         indices: list[str] = []
         with self.substituting({link.binder: key} if key else {}):
             for side in (link.sender, link.receiver):
-                index = self.op.own_index if side is own else side.index
+                index = next(iter(self.own), None) if side is own else side.index
                 indices += [] if index is None else [self.real(op, index)]
         return self.name(link.result) + (f"[{', '.join(indices)}]" if indices else "")
 
@@ -185,35 +216,22 @@ class Program(SortStatements):
 
     def scatter(self, op: ep.ScatterOp) -> None:
         with self.locals.scope():
-            binder = op.message.block.args[0]
-            key, messages = self.locals.declare(binder), self.locals.fresh("messages")
-            message = self.real(op, pvl.yielded(op.message))
-            self.line(op, f"{messages} = {{{key}: {message} for {key} in {self.keys(op)}}}")
-            with self.suite(op, f"for {key} in {messages}"):
-                self.line(op, f"await {self.channel(op, binder)}.send({messages}[{key}])")
+            self.send_all(op, *self.each_key(op), self.real(op, pvl.yielded(op.message)))
 
     def gather(self, op: ep.GatherOp) -> None:
         with self.locals.scope():
-            binder = op.destination.block.args[0]
-            key, messages = self.locals.declare(binder), self.locals.fresh("messages")
-            message = f"await {self.channel(op, binder)}.receive()"
-            self.line(op, f"{messages} = {{{key}: {message} for {key} in {self.keys(op)}}}")
-            holder = pvl.yielded(op.destination).owner
-            assert isinstance(holder, pvl.HeapPlaceOp)
-            parts = [self.real(op, operand) for operand in holder.operands]
-            if isinstance(holder, pvl.FieldOfOp):
-                self.note_race(holder)
-                parts.append(repr(self.globals[self.symbols.field(holder)]))
-            place = f"lambda {key}: ({', '.join(parts)})"
-            self.line(op, f"{self.name(op.channel)}.store({messages}, {place})")
+            self.receive_all(op, *self.each_key(op), pvl.yielded(op.destination))
 
-    def keys(self, op: ep.ChannelUseOp) -> str:
+    def each_key(self, op: ep.ChannelUseOp) -> tuple[str, str, str]:
+        """The key's name, the clause that goes over its values, and its channel."""
         self.ghosts.require_real(op, *op.link.bounds)
-        return self.call("range", op.link.bounds)[0]
+        key = self.locals.declare(binder := op.regions[0].block.args[0])
+        loop = f"for {key} in {self.call('range', op.link.bounds)[0]}"
+        return key, loop, self.channel(op, binder)
 
     def find_sender(self, op: ep.FindSenderOp) -> None:
         """The search is written where its result is used, so that it stays under those guards."""
-        if op.receiver is self.op.own_index:
+        if op.receiver in self.own:
             self.put_off[op.result] = op
         else:
             self.line(op, f"{self.locals.declare(op.result)}: int = {self.search(op)}")
@@ -223,9 +241,14 @@ class Program(SortStatements):
         return f"{self.name(op.channel)}.sender_of({self.text(op.receiver)})"
 
 
-def is_single(link: ep.ChannelOp) -> bool:
+def is_single(link: ep.ChannelOp | ep.MeshOp) -> bool:
     """Whether both ends are singular endpoints, so that there is just one channel."""
-    return link.sender.index is None and link.receiver.index is None
+    return not any(map(sorts.rank, ends_of(link)))
+
+
+def ends_of(link: ep.ChannelOp | ep.MeshOp) -> Sequence[SSAValue]:
+    """The sorts of the senders and of the receivers."""
+    return link.operands if isinstance(link, ep.MeshOp) else (link.sender.sort, link.receiver.sort)
 
 
 def _name_for(op: pvl.IfOp) -> str:

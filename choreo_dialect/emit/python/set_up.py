@@ -6,7 +6,7 @@ from xdsl.ir import Attribute, ParametrizedAttribute
 
 from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.emit.python.names import PythonNames
-from choreo_dialect.emit.python.programs import Program, is_single
+from choreo_dialect.emit.python.programs import Program, ends_of, is_single
 from choreo_dialect.emit.python.sorts import SortStatements
 from choreo_dialect.ir.trees import roots, values_in
 
@@ -29,16 +29,18 @@ class SetUp(SortStatements):
             for part in roots(op.block):
                 if isinstance(part, sorts.SortOp):
                     self.sort(part, arguments[part])
-                elif isinstance(part, ep.ChannelOp):
+                elif isinstance(part, ep.ChannelOp | ep.MeshOp):
                     self.link(part)
-                elif isinstance(part, ep.InBoundsOp):
-                    self.line(part, self.bounds_check(part))
+                elif isinstance(part, pvl.Statement):
+                    self.statement_rule(type(part))(part)
                 elif isinstance(part, ep.ProgramOp):
                     self.start(programs[part])
 
     def sort_arguments(self, op: sorts.SortOp) -> list[str]:
         make = self.function_of(op.creation.block.args, lambda: self.real(op, op.new.result))
-        arguments = [ascii(op.source_name), *(self.real(op, size) for size in op.operands), make]
+        sizes = [self.real(op, size) for size in op.sizes]
+        shape = [f"({', '.join(sizes)})"] if len(sizes) > 1 else sizes
+        arguments = [ascii(op.source_name), *shape, make]
         inputs = [value for operand in op.new.operands for value in values_in(operand)]
         return arguments + ["in_order=True"] * any(_holds_references(v.type) for v in inputs)
 
@@ -47,10 +49,10 @@ class SetUp(SortStatements):
         arguments = arguments + ["named=True"] * (op.value in self.named)
         self.listing(op, f"{self.name(op.value)} = world.{method}(", arguments, ")")
 
-    def link(self, op: ep.ChannelOp) -> None:
-        arguments = [self.name(op.sender.sort), self.name(op.receiver.sort)]
-        arguments += ["one_to_one=True"] * (op.shape == "map")
-        if op in self.searched and (index := op.receiver.index) is not None:
+    def link(self, op: ep.ChannelOp | ep.MeshOp) -> None:
+        arguments = [self.name(sort) for sort in ends_of(op)]
+        arguments += ["one_to_one=True"] * (isinstance(op, ep.ChannelOp) and op.shape == "map")
+        if isinstance(op, ep.ChannelOp) and op in self.searched and (index := op.receiver.index):
             self.ghosts.require_real(op, *op.bounds, index)
             arguments.append(f"senders=lambda: {self.call('range', op.bounds)[0]}")
             arguments.append(

@@ -9,14 +9,13 @@ from typing import Any
 from xdsl.ir import Block, Operation, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.diagnostics import Position, position_of
 from choreo_dialect.emit.python.expressions import Expressions
 from choreo_dialect.emit.python.names import PythonNames, default
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.execution import Ghosts
 from choreo_dialect.ir.trees import effects_of, expression_of
 
-Line = tuple[str, Position | None]
+Line = tuple[str, Operation | None]
 _WIDTH = 100
 
 
@@ -45,7 +44,7 @@ class Statements(Expressions):
         ]
 
     def line(self, op: Operation | None, text: str) -> None:
-        self.lines.append(("    " * self.indent + text if text else "", position_of(op)))
+        self.lines.append(("    " * self.indent + text if text else "", op))
 
     def listing(self, op: Operation, head: str, items: Sequence[str], tail: str) -> None:
         """Items between brackets, on one line if they fit and else on one each."""
@@ -88,7 +87,7 @@ class Statements(Expressions):
 
     def variable(self, op: pvl.VarOp) -> None:
         type = op.result.type.element
-        value = self.text(op.initial) if op.initial else repr(default(type))
+        value = self.text(op.initial) if op.initial else default(type)
         self.line(
             op, f"{self.locals.declare(op.result)}: {self.globals.annotation(type)} = {value}"
         )
@@ -143,7 +142,7 @@ class Statements(Expressions):
     def par(self, op: pvl.ParOp) -> None:
         """The threads share nothing that they write, so one after another is a valid schedule."""
         ranges = [(binder, self.call("range", bounds)[0]) for binder, *bounds in op.ranges()]
-        for position, (binder, text) in enumerate(ranges[1:], 1):
+        for position, (binder, text) in enumerate(ranges) if len(ranges) > 1 else ():
             ranges[position] = binder, self.locals.fresh("indices")
             self.line(op, f"{ranges[position][1]} = {text}")
         with ExitStack() as loops:

@@ -20,28 +20,32 @@ class Viewer:
 
     def is_self(self, value: SSAValue) -> bool:
         """`a` for `a`. For `F[i]`, that, or `F[k]` in a place that is only reached if `i == k`."""
-        mention, own = as_mention(value), self.program.own_index
-        if mention is None or mention.sort is not self.program.sort:
+        if (mention := as_mention(value)) is None or mention.sort is not self.program.sort:
             return False
-        if mention.index is None or mention.index is own:
+        unsure = [(index, own) for index, own in self._paired(value) if index is not own]
+        if not unsure:
             return True
         assert isinstance(value.owner, Operation)
-        tests = [part.owner for guard in _guards_around(value.owner) for part in conjuncts(guard)]
-        return any(
-            isinstance(test, pvl.EqOp) and test.lhs is own and same(test.rhs, mention.index)
-            for test in tests
-        )
+        parts = [part.owner for guard in _guards_around(value.owner) for part in conjuncts(guard)]
+        tests = [test for test in parts if isinstance(test, pvl.EqOp)]
+        return all(any(t.lhs is own and same(t.rhs, index) for t in tests) for index, own in unsure)
 
     def is_other(self, value: SSAValue) -> bool:
         """An endpoint of another sort, or for `F[i]`, `F[i + c]` with a constant `c`."""
         if (mention := as_mention(value)) is None:
             return False
-        if mention.sort is not self.program.sort:
-            return True
-        step = mention.index and mention.index.owner
-        if not isinstance(step, pvl.AddOp | pvl.SubOp):
-            return False
-        return step.lhs is self.program.own_index and bool(pvl.constant_of(step.rhs))
+        return mention.sort is not self.program.sort or any(
+            isinstance(step := index.owner, pvl.AddOp | pvl.SubOp)
+            and step.lhs is own
+            and pvl.constant_of(step.rhs)
+            for index, own in self._paired(value)
+        )
+
+    def _paired(self, member: SSAValue) -> list[tuple[SSAValue, SSAValue]]:
+        """Each index of a member of the own sort, with the own index."""
+        assert (mention := as_mention(member)) is not None
+        routine = ep.routine_of(member.owner) if isinstance(member.owner, Operation) else None
+        return list(zip(mention.indices, (routine or self.program).own, strict=True))
 
     def race(self, op: pvl.FieldOfOp) -> str | None:
         """Why no proof could allow this use of a field, if that is plain to see."""
@@ -53,7 +57,7 @@ class Viewer:
         whose = f"`{other.source_name}`"
         return (
             f"`{self.program.declaration.source_name}` touches the field `{field.source_name}` of "
-            f"{whose if mention.index is None else f'a member of {whose}'}, which is another "
+            f"{f'a member of {whose}' if mention.indices else whose}, which is another "
             "endpoint's memory, and nothing gives it that permission"
         )
 
@@ -61,6 +65,8 @@ class Viewer:
     def _obtainable(self) -> set[pvl.FieldOp]:
         """The fields of others to which the precondition or a message may give permission."""
         invariants = [channel.invariant for channel in self.system.channels if channel.invariant]
+        exchanges = [op for op in walk(self.system) if isinstance(op, ep.ExchangeOp)]
+        invariants += [exchange.invariant for exchange in exchanges if exchange.invariant]
         clauses: list[Operation] = [*self.program.preconditions, *invariants]
         applied = [callee for clause in clauses for callee in self.symbols.callees(clause)]
         clauses += [op for op in self.symbols.reachable(applied) if isinstance(op, pvl.PredicateOp)]

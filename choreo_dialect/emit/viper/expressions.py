@@ -13,6 +13,7 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.emit.viper import terms
+from choreo_dialect.emit.viper.data import Data
 from choreo_dialect.emit.viper.quantifiers import Quantifiers
 from choreo_dialect.emit.viper.terms import (
     NULL,
@@ -56,7 +57,9 @@ class Expressions:
         self.known: dict[SSAValue, Term] = {}
         self.non_null: set[Term] = set()
         self.expansion: Origin | None = None
+        self.data = Data(self)
         table: list[tuple[Any, Callable[[Any], Term]]] = [
+            *self.data.rules(),
             (pvl.ConstantOp, self.constant),
             (pvl.WildcardOp, lambda op: WILDCARD),
             (pvl.ArithmeticOp | pvl.OrderOp | pvl.EqualityOp, self.operator),
@@ -121,6 +124,11 @@ class Expressions:
     def as_type(self, value: SSAValue, type: Attribute) -> Term:
         """Viper does not take an integer for a fraction, nor know the range of a `frac`."""
         term, wanted = self.term(value), type.element if isinstance(type, pvl.PlaceType) else type
+        if value.type in (pvl.NULL, pvl.NONE) and isinstance(wanted, pvl.EnumType | pvl.OptionType):
+            is_plain = not effects_of(value)
+            return asserting(
+                terms.TRUE if is_plain else binary(term, "==", term), self.data.absent(wanted)
+            )
         if value.type == pvl.INT and pvl.is_rational(wanted):
             term = terms.ratio(int(term.text)) if term.kind == "atom" else binary(term, "*", WRITE)
         if pvl.narrows(value.type, wanted):
@@ -156,6 +164,8 @@ class Expressions:
     # Values
 
     def constant(self, op: pvl.ConstantOp) -> Term:
+        if op.result.type == pvl.NONE:
+            return self.data.absent(pvl.NONE)
         return (
             terms.ratio(op.value.data) if pvl.is_rational(op.result.type) else terms.atom(op.text)
         )
@@ -164,9 +174,13 @@ class Expressions:
         type, symbol = pvl.common_type(op.lhs.type, op.rhs.type) or op.lhs.type, op.SYMBOL
         if isinstance(type, pvl.SetType):
             symbol = _SET_OPERATORS.get(symbol, symbol)
-        elif isinstance(type, pvl.SeqType) and symbol == "+":
+        elif isinstance(type, pvl.SeqType | pvl.StringType) and symbol == "+":
             symbol = "++"
-        return binary(self.as_type(op.lhs, type), symbol, self.as_type(op.rhs, type))
+        left, right = (self.as_type(side, type) for side in op.operands)
+        if isinstance(type, pvl.EnumType):
+            # A prover learns that the cases are all there is only from a value's number.
+            left, right = (self.vocabulary.of_type("number", type, side) for side in (left, right))
+        return binary(left, symbol, right)
 
     def remainder(self, op: pvl.ModOp) -> Term:
         left, right = self.terms(op.operands)
@@ -191,7 +205,9 @@ class Expressions:
         return binary(terms.call("Seq", head), "++", self.term(op.rhs))
 
     def member(self, op: pvl.MemberOp) -> Term:
-        element = self.as_type(op.lhs, pvl.element_of(op.rhs.type))
+        element = self.as_type(op.lhs, pvl.parts_of(op.rhs.type)[0])
+        if isinstance(op.rhs.type, pvl.MapType):
+            return binary(element, "in", terms.call("domain", self.term(op.rhs)))
         if isinstance(bounds := op.rhs.owner, pvl.RangeOp) and op.rhs not in self.known:
             lo, hi = self.terms(bounds.operands)
             inside = Term("range", "", (element, lo, hi))

@@ -9,7 +9,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import Errors
-from choreo_dialect.emit.viper import terms
+from choreo_dialect.emit.viper import terms, theories
 from choreo_dialect.emit.viper.expressions import Expressions, constraint
 from choreo_dialect.emit.viper.statements import Statements
 from choreo_dialect.emit.viper.terms import NULL, Origin, Term, binary
@@ -60,6 +60,9 @@ class _Writer:
     def declaration(self, op: pvl.SymbolOp) -> None:
         if isinstance(op, pvl.ClassOp):
             self.fields(op)
+        elif isinstance(op, pvl.EnumOp):
+            for line in theories.enum(self.vocabulary.name(op), len(op.names)).split("\n"):
+                self.text.line(None, line)
         elif isinstance(op, pvl.AdtOp):
             self.domain(op)
         elif not isinstance(op, pvl.CallableOp) or isinstance(op.container, pvl.AdtOp):

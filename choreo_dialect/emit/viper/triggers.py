@@ -12,7 +12,7 @@ def _is_head(term: Term) -> bool:
     if term.kind == "old":
         return term.args[0].kind in ("field", "heap call")
     if term.kind == "call":
-        return term.text != "mod$" and not term.text.startswith(("Seq", "Set"))
+        return term.text.partition("[")[0] not in ("mod$", "Seq", "Set", "Map", "domain", "range")
     return term.kind in ("index", "field", "heap call") or term.is_binary("in")
 
 

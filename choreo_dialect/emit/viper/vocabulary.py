@@ -1,9 +1,13 @@
 """The global names of a Viper program, and the helpers that it turns out to need."""
 
+from collections.abc import Callable
+
 from xdsl.ir import Attribute
 
 from choreo_dialect import pvl
+from choreo_dialect.emit.viper import theories
 from choreo_dialect.emit.viper.terms import Term, call
+from choreo_dialect.ir.builder import holder_of
 from choreo_dialect.ir.polarity import uses_commits
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.support.names import NameSupply, identifier
@@ -16,49 +20,10 @@ method new none null old package perm predicate quasihavoc quasihavocall range r
 result returns setminus subset true unfold unfolding union unique var wand while wildcard without
 write constraining bounded decreasing nestedPredicates PredicateInstance WellFoundedOrder
 IntWellFoundedOrder PredicateInstancesWellFoundedOrder PredicateInstancesNestedRelation T
+arg1 arg2 int1 int2 l1 l2 l3 integer_ax_dec integer_ax_bound predicate_instances_ax_dec
+predicate_instances_ax_bound nestedTrans nestedReflex choice lambda
 """
-
-# A helper's name has a `$`, which no other name has.
-_HELPERS = {
-    "array$": """domain array$ {
-  function cell$(a$: Ref, i$: Int): Ref
-  function length$(a$: Ref): Int
-  function array_of$(c$: Ref): Ref
-  function index_of$(c$: Ref): Int
-  axiom { forall a$: Ref, i$: Int :: {cell$(a$, i$)}
-    array_of$(cell$(a$, i$)) == a$ && index_of$(cell$(a$, i$)) == i$ }
-  axiom { forall a$: Ref :: {length$(a$)} length$(a$) >= 0 }
-}""",
-    "remainder$": """domain remainder$ {
-  function mod$(a$: Int, n$: Int): Int
-  axiom { forall a$: Int, n$: Int :: {mod$(a$, n$)}
-    (a$ < -n$ || 2 * n$ <= a$ ==> mod$(a$, n$) == a$ % n$) &&
-    (0 < n$ ==> 0 <= mod$(a$, n$) && mod$(a$, n$) < n$) &&
-    (0 <= a$ && a$ < n$ ==> mod$(a$, n$) == a$) &&
-    (n$ <= a$ && a$ < 2 * n$ ==> mod$(a$, n$) == a$ - n$) &&
-    (-n$ <= a$ && a$ < 0 ==> mod$(a$, n$) == a$ + n$) }
-}""",
-    "interval$": """domain interval$ {
-  function range$(lo$: Int, hi$: Int): Set[Int]
-  axiom { forall lo$: Int, hi$: Int, i$: Int :: {i$ in range$(lo$, hi$)}
-    (i$ in range$(lo$, hi$)) == (lo$ <= i$ && i$ < hi$) }
-  axiom { forall lo$: Int, hi$: Int :: {range$(lo$, hi$)}
-    |range$(lo$, hi$)| == (lo$ < hi$ ? hi$ - lo$ : 0) }
-}""",
-    "patterns$": """domain patterns$ {
-  function touch$(i$: Int): Bool
-  function unused$(i$: Int): Bool
-  axiom { forall i$: Int :: {touch$(i$)} touch$(i$) }
-}""",
-}
-_HELPER_OF = {
-    "cell$": "array$",
-    "length$": "array$",
-    "mod$": "remainder$",
-    "range$": "interval$",
-    "touch$": "patterns$",
-    "unused$": "patterns$",
-}
+"""Viper's keywords, the names in the files that we import, and Z3's, which Silicon passes on."""
 
 
 class Vocabulary:
@@ -73,7 +38,7 @@ class Vocabulary:
         self._names |= {
             op: name + "$type"
             for op, name in self._names.items()
-            if isinstance(op, pvl.ContainerOp)
+            if isinstance(op, pvl.ContainerOp | pvl.EnumOp)
         }
         self.recursive = frozenset(
             name
@@ -84,6 +49,8 @@ class Vocabulary:
         """The functions whose definitions never stop unfolding."""
         self.has_commits = uses_commits(symbols.module)
         self.helpers: dict[str, str] = {}
+        self._texts: dict[str, str] = {}
+        self._composites: dict[tuple[str, ...], str] = {}
 
     def name(self, op: pvl.SymbolOp) -> str:
         return self._names[op]
@@ -96,9 +63,20 @@ class Vocabulary:
                 return "Perm"
             case pvl.BoolType():
                 return "Bool"
-            case pvl.SeqType() | pvl.SetType():
-                return f"{type.KEYWORD.title()}[{self.type(type.element)}]"
-            case pvl.AdtType():
+            case pvl.FloatType():
+                self.helpers["float$"] = theories.FIXED["float$"]
+                return "float$"
+            case pvl.StringType():
+                return "Seq[Int]"
+            case pvl.SeqType() | pvl.SetType() | pvl.MapType():
+                return f"{type.KEYWORD.title()}[{', '.join(map(self.type, pvl.parts_of(type)))}]"
+            case pvl.OptionType():
+                return self._instance("option", theories.option, type)
+            case pvl.TupleType():
+                return self._instance("pair", theories.pair, type)
+            case pvl.NoneType():
+                return self.type(holder_of(type))
+            case pvl.AdtType() | pvl.EnumType():
                 declaration = self.symbols.find(type.symbol)
                 assert declaration is not None
                 return self.name(declaration)
@@ -109,13 +87,39 @@ class Vocabulary:
                 return "Ref"
 
     def helper(self, function: str, *args: Term) -> Term:
-        domain = _HELPER_OF[function]
-        self.helpers[domain] = _HELPERS[domain]
+        domain = theories.DOMAIN_OF[function]
+        self.helpers[domain] = theories.FIXED[domain]
         return call(function, *args)
+
+    def _instance(self, word: str, theory: Callable[..., str], type: Attribute) -> str:
+        """The name of a theory's copy for the parts of a composite type."""
+        key = (word, *map(self.type, pvl.parts_of(type)))
+        if key not in self._composites:
+            self._composites[key] = name = f"{word}${len(self._composites)}"
+            self.helpers[name] = theory(name, *key[1:])
+        return self._composites[key]
+
+    def of_type(self, function: str, type: Attribute, *args: Term) -> Term:
+        """A function of an option's, a tuple's or an enumeration's domain."""
+        return call(f"{function}${self.type(type)}", *args)
+
+    def on_floats(self, function: str, *args: Term) -> Term:
+        self.type(pvl.FLOAT)
+        return call(f"{function}$", *args)
+
+    def without(self, type: Attribute, map: Term, key: Term) -> Term:
+        return call(self._instance("remove", theories.removal, type), map, key)
+
+    def text(self, value: str) -> Term:
+        if value not in self._texts:
+            self._texts[value] = name = f"text${len(self._texts)}"
+            self.helpers["texts$"] = theories.FIXED["texts$"]
+            self.helpers[name] = theories.text(name, len(self._texts), value)
+        return call(self._texts[value])
 
     def cell_field(self, element: Attribute) -> str:
         type = self.type(element)
-        name = "cells$" + type.replace("[", "$of$").replace("]", "")
+        name = "cells$" + type.replace("[", "$of$").replace(", ", "$to$").replace("]", "$end")
         self.helpers[name] = f"field {name}: {type}"
         return name
 

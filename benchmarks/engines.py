@@ -1,11 +1,11 @@
-"""Message rates on a ring, against the same ring written by hand, and memory against rounds."""
+"""Message rates on a ring, against the same ring by hand, and how time and memory grow."""
 
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from measure import Command, Report, best, rates
+from measure import ROOT, Command, Report, best, rates
 
 RINGS = Path(__file__).parent / "rings"
 
@@ -13,6 +13,10 @@ RINGS = Path(__file__).parent / "rings"
 def choreo(size: int, engine: list[str], rounds: int) -> Command:
     arguments = ["--arg", f"N={size}", "--arg", f"rounds={rounds}"]
     return ["choreo", "run", RINGS / "ring.pvl", *arguments, *engine]
+
+
+def spread(program: Path, size: int) -> Command:
+    return ["choreo", "run", program, "--arg", f"N={size}", "--arg", "x=1", "--json"]
 
 
 def threads(size: int, rounds: int) -> Command:
@@ -43,6 +47,10 @@ def main() -> bool:
         long, short = best(choreo(8, engine, 200_000), choreo(8, engine, 2_000), repeats=1)
         title = f"{name}: memory, 100 x the rounds"
         report.at_most(1.05, title, long.megabytes, short.megabytes, "MB")
+    for path in (RINGS / "chain.pvl", ROOT / "examples" / "tree_broadcast.pvl"):
+        large, small, idle = best(*(spread(path, size) for size in (100_000, 10_000, 1)), repeats=5)
+        seconds = large.seconds - idle.seconds, small.seconds - idle.seconds
+        report.at_most(15, f"{path.stem}: time, 10 x the members", *seconds, "s")
     return report.missed
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from choreo_runtime.channels import Channel, Link
 from choreo_runtime.command import main
+from choreo_runtime.control import recursive, rounds
 from choreo_runtime.data import Map, Some, contains, fdiv, get, get_or_else, same, some, to_float
 from choreo_runtime.endpoints import Endpoint, Family
 from choreo_runtime.operators import (
@@ -27,7 +28,6 @@ from choreo_runtime.operators import (
     update,
 )
 from choreo_runtime.program import Program, new
-from choreo_runtime.rounds import recursive, rounds
 from choreo_runtime.values import Array, Object, new_array
 from choreo_runtime.world import World
 

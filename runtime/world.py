@@ -9,10 +9,10 @@ from types import coroutine
 from typing import Any, TypeVar
 
 from choreo_runtime.channels import Channel, IndexMap, Link, Route
+from choreo_runtime.control import with_calls
 from choreo_runtime.endpoints import Address, Endpoint, Family, Index, Sort, title
 from choreo_runtime.errors import Fault
 from choreo_runtime.program import Program, Protocol
-from choreo_runtime.rounds import with_calls
 from choreo_runtime.showing import to_json
 from choreo_runtime.stack import deeply
 from choreo_runtime.stalls import Stall, stalled

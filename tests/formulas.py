@@ -146,6 +146,17 @@ class Writer:
         self.names.pop()
         return text
 
+    def power(self):
+        return f"({self.number()}) ^^ {self.pick('0', '1', '2', '3')} > {self.pick('0', '3')}"
+
+    def floats(self):
+        def term(depth):
+            if not depth:
+                return self.pick("0.0", "(-0.0)", "0.1", "0.2", "0.3", "1.0e308", "3.0", "n")
+            return f"(1.0 * {term(depth - 1)} {self.pick(*'+-*/')} {term(depth - 1)})"
+
+        return self.pick(f"{term(1)} {self.pick('<', '==')} {term(2)}", f"[{term(1)}] == [0.0]")
+
     def formula(self, is_resource):
         if is_resource:
             return self.pick(

@@ -60,6 +60,13 @@ RIGHT = {
         {"a": {"box": {"v": 5}, "n": 300}, "b": {"box": {"v": 0}, "n": 300}},
     ),
     "mpi-write-after-send": ({}, None, {e: {"box": {"v": 1}, "x": 0} for e in "ab"}),
+    "commit-operand": ({}, None, {"a": {"x": 1}}),
+    "par-bounds-order": ({}, None, {"a": {"x": 1}}),
+    "forall-equality": ({"k": 2}, None, {"a": {"r": True}}),
+    "forall-membership": ({"xs": [-1, 0]}, None, {"a": {"r": True}}),
+    "nested-range-bound": ({"k": 0}, None, {"F": [{"x": 1}, {"x": 0}]}),
+    "chor-range-beyond-family": ({}, None, UNTOUCHED),
+    "measure-before-guard": ({}, None, {"a": {"x": 0, "y": 0}}),
     "sender-search-hang": ({"M": 10**12}, None, UNTOUCHED),
     "sender-search-null": ({"xs": None}, None, UNTOUCHED),
 }

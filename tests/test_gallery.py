@@ -35,6 +35,24 @@ RUNS = {
         lambda s: column(s, "cells", "value"),
         [16, 24, 16],
     ),
+    "tree_broadcast": ({"N": 6, "x": 42}, lambda s: column(s, "nodes", "value"), [42] * 6),
+    "butterfly": ({"N": 4, "values": [1, 2, 4, 8]}, lambda s: column(s, "nodes", "sum"), [15] * 4),
+    "transpose": (
+        {"N": 2, "matrix": [[1, 2], [3, 4]]},
+        lambda s: column(s, "nodes", "column"),
+        [[1, 3], [2, 4]],
+    ),
+    "heat": (
+        {"R": 3, "C": 2, "T": 1, "hot": 4},
+        lambda s: [[cell["heat"] for cell in row] for row in s["g"]],
+        [[2.0, 1.0], [0.5, 0.0], [0.5, 0.0]],
+    ),
+    "merge_sort": ({"values": [3, 1, 5, 2, 3]}, lambda s: s["nodes"][0]["sorted"], [1, 2, 3, 3, 5]),
+    "kv_store": (
+        {"N": 2, "log": [["a", "1"], ["b", "2"], ["a", None], ["b", "é"]]},
+        lambda s: column(s, "replicas", "data"),
+        [{"b": "é"}] * 2,
+    ),
 }
 
 # A bug, the kind of failure, and text from the line that is blamed.
@@ -51,6 +69,12 @@ BUGS = [
     ("two_phase_commit", "done := false", "done := true", "postcondition", "parts[i].done =="),
     ("scatter_gather", "root.results[i];", "root.results[0];", "not-injective", "root.results[0]"),
     ("stencil", "cells[i - 1].right", "cells[i - 1].left", "invariant-not-maintained", "heat("),
+    ("tree_broadcast", "d = 2 * d", "d = 3 * d", "invariant-not-maintained", "i < d"),
+    ("butterfly", "0 .. N - d; i", "0 .. N; i", "out-of-bounds", "nodes[i + d].received"),
+    ("transpose", ".row[j]", ".row[i]", "channel-invariant", "matrix[i][j]"),
+    ("heat", "(r + 1) % R", "r + 1", "out-of-bounds", "g[r + 1][c].north"),
+    ("merge_sort", "hi - lo > 1", "hi - lo >= 0", "out-of-bounds", "communicate nodes[mid]"),
+    ("kv_store", "client: log[k]", "client: log[0]", "channel-invariant", "log[k]"),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N]", "out-of-bounds", "nodes[i + 1].inbox"),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N - 2]", "invariant-not-maintained", "window("),
     (
@@ -94,7 +118,7 @@ def test_verifies(name, prover):
     assert api.verify(api.parse(EXAMPLES / f"{name}.pvl"), prover=prover).warnings == ()
 
 
-@pytest.mark.parametrize("name", ["swap", "scatter_gather"])
+@pytest.mark.parametrize("name", ["swap", "scatter_gather", "tree_broadcast", "kv_store"])
 def test_endpoint_programs_verify(name, prover):
     module = api.parse(EXAMPLES / f"{name}.pvl")
     assert api.verify(module, endpoints=True, prover=prover).warnings == ()

@@ -14,6 +14,7 @@ from xdsl.utils.exceptions import ParseError, VerifyException
 
 from choreo_dialect import chor, ep, pvl, sorts
 from choreo_dialect.pvl.references import lookup
+from choreo_dialect.sorts.counting import CountedOp
 from choreo_tools import api
 from choreo_tools.reading import new_context
 
@@ -21,7 +22,8 @@ KINDS = [kind for dialect in DIALECTS for kind in dialect.operations]
 each_operation = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
 
 VALUES = """%i: !pvl.int, %j: !pvl.int, %p: !pvl.bool, %q: !pvl.bool, %s: !pvl.seq<!pvl.int>,
-  %a: !pvl.array<!pvl.int>, %o: !pvl.ref<@C>"""
+  %a: !pvl.array<!pvl.int>, %o: !pvl.ref<@C>, %f: !pvl.float64, %u: !pvl.option<!pvl.int>,
+  %t: !pvl.tuple<!pvl.int, !pvl.int>, %m: !pvl.map<!pvl.int, !pvl.int>, %w: !pvl.set<!pvl.int>"""
 MAKE = "%new = pvl.new @C::@constructor() : !pvl.ref<@C> pvl.yield %new"
 SORTS = f"""%e = D.endpoint "e" {{ {MAKE} }} : !pvl.ref<@C>
   %F = D.family "F"[%i] (%k: !pvl.int) {{ {MAKE} }} : !pvl.seq<!pvl.ref<@C>>"""
@@ -31,6 +33,7 @@ CHANNEL = (
 # An example goes into one of the slots `«»`, in the place of what stands there.
 SURROUNDINGS = f"""
 «»
+pvl.enum @Op ["Put", "Get"]
 pvl.function @f(%n: !pvl.int) -> !pvl.int {{}}
 pvl.class @C {{
   «»
@@ -69,8 +72,13 @@ ep.system @S({VALUES}) {{
   %shift = {CHANNEL.format("%F[%k]", "%F[%k]")}
   %outward = {CHANNEL.format("%e", "%F[%k]")}
   %inward = {CHANNEL.format("%F[%k]", "%e")}
+  %grid = ep.mesh %F to %F : !ep.channel<!pvl.int>
+  ep.method @deeper(%own: !pvl.int, %n: !pvl.int) {{ pvl.body {{}} }} {{ep.sort = "F"}}
   ep.program %e {{ pvl.body {{ «» }} }}
-  ep.program %F (%me: !pvl.int) {{ pvl.body {{ «» }} }}
+  ep.program %F (%own: !pvl.int) {{ pvl.body {{
+    «»
+    ep.send_to %grid {{ «ep.peer %F[%i] {{ pvl.yield %i }}» }}
+  }} }}
 }}
 """
 SLOT = re.compile("«(.*?)»")
@@ -120,9 +128,26 @@ def arguments_for(op):
     match op:
         case pvl.ConstantOp():
             return [op.value.data]
+        case pvl.StringOp():
+            return [op.text]
+        case pvl.FloatOp():
+            return [op.number]
+        case pvl.CaseOp():
+            return [lookup(module, op.result.type.symbol), op.source_name]
+        case pvl.EnumOp():
+            return [op.sym_name.data, op.names]
+        case ep.MethodOp():
+            return [op.sym_name.data, *regions, op.sort]
+        case ep.MeshOp():
+            return [op.message_type, *operands]
+        case ep.ExchangeOp():
+            return [op.channel, *regions, op.bounds]
+        case CountedOp():
+            contract, guard, body, step = regions
+            return [op.start, guard, step, body, contract, *([op.within] if operands[1:] else [])]
         case pvl.FieldOfOp():
             return [op.receiver, lookup(module, op.field)]
-        case pvl.InvocationOp() | chor.CallOp():
+        case pvl.InvocationOp() | chor.CallOp() | ep.CallOp():
             return [lookup(module, op.callee), operands]
         case pvl.FieldOp():
             return [op.sym_name.data, op.type, op.final is not None]
@@ -132,7 +157,7 @@ def arguments_for(op):
             return [op.sym_name.data, *regions]
         case pvl.NewArrayOp():
             return [pvl.INT, operands]
-        case pvl.CollectionOp() | pvl.ParOp():
+        case pvl.CollectionOp() | pvl.MapOp() | pvl.ParOp():
             return [operands, *regions]
         case pvl.LoopOp():
             return [*regions[1:], regions[0]]
@@ -177,7 +202,8 @@ def test_the_reference_is_up_to_date(dialect):
 
 @pytest.mark.parametrize("dialect", DIALECTS, ids=lambda dialect: dialect.name)
 def test_every_operation_round_trips(dialect):
-    test = (ROOT / f"tests/filecheck/dialects/{dialect.name}.mlir").read_text()
+    files = (ROOT / "tests/filecheck/dialects").glob(f"{dialect.name}*.mlir")
+    test = "".join(file.read_text() for file in files if "verifiers" not in file.name)
     assert {op.name for op in dialect.operations} <= set(re.findall(r"\w+\.\w+", test))
 
 

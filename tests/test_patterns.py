@@ -23,6 +23,7 @@ PLACES = {
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
 ADD_A_CHECK = {"AssertMeasureFalls"}
+ON_CONSTANTS = {"ExpandPower": Writer.power, "FoldFloats": Writer.floats}
 ON_RESOURCES = {
     "DistributeScale",
     "DropPermissionMark",
@@ -65,6 +66,8 @@ def differences(name, apply, wanted):
         writer.has_past = name not in PLACES
         is_resource = name in ON_RESOURCES or (seed % 2 == 0 and name not in PLACES)
         formula = writer.formula(is_resource)
+        if name in ON_CONSTANTS:
+            formula = ON_CONSTANTS[name](writer)
         if name == "StateInjectivity":
             formula = writer.quantifier(r"\forall*", lambda: writer.resource(0))
         if not re.search(LIKELY.get(name, ""), formula):

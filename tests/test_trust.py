@@ -147,6 +147,24 @@ ASSUMPTIONS = {
         "assertion", "requires n «>|!=» 0; void m(int a, int n) { assert a % n < n; }"
     ),
     "set range": Case("assertion", r"void m() { set<int> s = {0 .. 3}; assert «2|3» \in s; }"),
+    "power": Case("assertion", "requires n >= 0; void m(int n) { assert «2|(-2)» ^^ n > 0; }"),
+    "floats": Case(
+        "assertion",
+        "void m(float64 x, float64 y, float64 z) { "
+        "assert [x + y + z] == [«z + (y + x)|x + (y + z)»]; }",
+    ),
+    "strings": Case("assertion", 'void m(string s) { assert "a" + «"b"|s» != "ba"; }'),
+    "enumerations": Case(
+        "assertion", "enum E { A, B } void m(E e) { assert e == A || e == B || «e == null|false»; }"
+    ),
+    "options and tuples": Case(
+        "assertion",
+        "void m(option<tuple<int, int>> o) { if (o != None) { "
+        "assert o == Some(tuple<int, int>{o.get.fst, o.get.«snd|fst»}); } }",
+    ),
+    "map removal": Case(
+        "out-of-bounds", "void m() { assert map<int, int>{1 -> 2, 3 -> 2}.remove(1)[«3|1»] == 2; }"
+    ),
     "touch": Case("assertion", r"void m(int n) { assert (\forall int i = 0 .. n; i «<|>» n); }"),
     "parameters": Case("assertion", "void m(zfrac p, frac q) { assert «q|p» > 0; }"),
     "commit": Case(
@@ -227,6 +245,25 @@ ASSUMPTIONS = {
         among("ab", r"a.x := «1|0»; channel_invariant \msg > 0; communicate a.x -> b.x;"),
         GENERATE,
     ),
+    "mesh": Case(
+        "assertion",
+        among(
+            "ab",
+            r"for (int k = 0 .. n) { channel_invariant \msg == k; communicate a: k -> b.x; "
+            "assert b.x == «k|0»; }",
+        ),
+        ENDPOINTS,
+    ),
+    "recursive method": Case(
+        "postcondition",
+        among(
+            "a",
+            "m(n);",
+            contract="ensures a.x == 1; void m(int k) { if (k > 0) { m(k - 1); } "
+            "else { a.x := «1|2»; } }",
+        ),
+        GENERATE,
+    ),
     "recorded values": Case(
         "assertion",
         given(
@@ -288,6 +325,14 @@ TERMINATION = {
         "termination",
         r"resource P(int k) = k > 0 ==> [«1|0»\1]P(«k - 1|k»); requires P(n); decreases P(n); "
         r"pure int f(int n) = n <= 0 ? 0 : \unfolding [1\2]P(n) \in f(«n - 1|n»);",
+    ),
+    "a failing postcondition hides no call": Case(
+        "termination",
+        C + "decreases n; pure int sum(int n) = n <= 0 ? 0 : n + sum(n - 1); "
+        "adt A { pure int z(); axiom z() == sum(0); } "
+        "requires c == null ? true : Perm(c.x, read); ensures c == null ==> A.z() == sum(0); "
+        "decreases n; pure int f(C c, int n) = c == null ? 0 : "
+        r"((\exists int i; 0 <= i && i < n) ? 0 : 1) + («n > 0|n <= 0» ? f(c, n - 1) : 0);",
     ),
     "an inline predicate as a measure": Case(
         "misplaced",
@@ -406,6 +451,50 @@ OBLIGATIONS = {
         C + r"class D {} void m(«C|D» d) { assert (\forall C c; c == d || c != d); }",
         error=REJECTED,
     ),
+    "a binder that leads to objects": Case(
+        "final-field",
+        "class K { final int k; } pure K find(int n); "
+        r"pure boolean any() = (\exists int i; «0 <= i && i < 9|true» && find(i) != null && "
+        "find(i).k == 1);",
+        error=REJECTED,
+    ),
+    "the clauses of a method add up": Case(
+        "permission",
+        C + "choreography P() { endpoint a = C(); "
+        "requires Perm(a.x, 1); requires Perm(a.«y|x», 1); void m() {} "
+        "context Perm(a.x, 1) ** Perm(a.y, 1); run { m(); } }",
+    ),
+    "a variable ends with its branch": Case(
+        "side-effect",
+        "pure int f(boolean c, int x) { if (c) «return x|int x = 1»; else return 0; return x; }",
+        error=REJECTED,
+    ),
+    "NaN": Case("assertion", "void m(float64 x) { assert «x < 1.0|true» ==> x == x; }"),
+    "an exponent": Case("ill-formed", "void m(int n) { int p = 2 ^^ «(n * n)|n»; }"),
+    "an empty option": Case("null", "void m(option<int> o) { int x = o.«getOrElse(0)|get»; }"),
+    "a counter's range": Case(
+        "assertion", among("a", "for (int k = 0 .. n) { assert «k|k + 1» < n; }"), GENERATE
+    ),
+    "a step that may go back": Case(
+        "assertion",
+        among("a", "for (int d = 1; d < 9; d = «2|n» * d) { assert d > 0; }"),
+        GENERATE,
+    ),
+    "a filter": Case(
+        "out-of-bounds",
+        among("F", "communicate F[i := 0 .. n; i + «1|0» < n].x -> F[i + 1].y;"),
+        GENERATE,
+    ),
+    "all to one place": Case(
+        "not-injective",
+        given("n > 1", "FG", "communicate F[i := 0 .. «1|2»].x -> G[j := 0 .. n].y;"),
+        GENERATE,
+    ),
+    "a role's actor": Case(
+        "out-of-bounds",
+        among("F", "if (n > 0) { m(F[«0|n»]); }", contract="void m(endpoint C who) {}"),
+        GENERATE,
+    ),
     "return": Case("no-value", "int sign(int n) { if (n > 0) { return 1; } «return 0;|» }"),
     "frac variable": Case("ill-formed", "void m() { frac p = «1|2»; }"),
     "frac is not zero": Case("ill-formed", "void m() { zfrac z = 0; «z|»frac q = z; }"),
@@ -475,6 +564,15 @@ ENDPOINT_PROGRAMS = {
     "a bystander's invariant": Case(
         "assertion",
         among("ab", "b.x := 2; loop_invariant b.x == «2|1»; while (a.x > 0) { a.x := a.x - 1; }"),
+    ),
+    "a bystander's permissions add up": Case(
+        "permission",
+        among("ab", "if (b.x > 0) { assert Perm(a.x, 1) ** Perm(a.«y|x», 1); }"),
+    ),
+    "a search that waits for its guard": Case(
+        "division-by-zero",
+        C + "choreography P(int n) { endpoints F[i := 0 .. 2] = C(); run { "
+        "if (n == «1|0») { communicate F[i := 0 .. 2].x -> F[i / n].y; } } }",
     ),
     "two senders": Case(
         "not-injective",
@@ -558,7 +656,17 @@ def test_endpoints_warns_of_what_it_cannot_cover(prover):
     ]
 
 
+def test_a_context_that_no_loop_proves_gets_a_warning(prover):
+    everywhere = "context_everywhere Perm(c.x, 1);"
+    text = among("a", "for (int k = 0 .. 2) {}", "C c", outer=everywhere)
+    assert [warning.code for warning in verify(text, prover).warnings] == ["not-covered"]
+
+
 GOOD_PROGRAMS = {
+    "functions with the names of Viper's imports and Z3's words": "".join(
+        f"pure int `{name}`(int n) = n;" for name in ("l1", "integer_ax_dec", "lambda", "choice")
+    )
+    + "decreases n; pure int f(int n) = n <= 0 ? `lambda`(choice(0)) : f(n - 1);",
     "types with the names of our helpers and Z3's sorts": "adt cell {} adt array {} adt Unicode {}"
     "void m(Unicode s) { cell[] xs = new cell[1]; array[] ys = new array[1]; }",
     "null that is computed": "class A { A o; boolean b; boolean t() { return true; } }"

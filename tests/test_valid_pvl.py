@@ -170,6 +170,19 @@ def table(wrap, forms):
     return [pytest.param(wrap(form), id=form) for form in forms.strip().split("\n")]
 
 
+def with_each_type(types):
+    return [
+        pytest.param(wrap(text.replace("@", type)), id=text.replace("@", type))
+        for type in types.split()
+        for wrap, text in [
+            (declaration, "@ f(@ y);"),
+            (declaration, "class D { @ y; void m() { y = y; } }"),
+            (statement, "@ y; @ z = y; z = y;"),
+            (expression, r"(\forall @ y; y == y)"),
+        ]
+    ]
+
+
 ACCEPTED = [
     *table(
         declaration,
@@ -200,23 +213,60 @@ int map = 1; p = map < x;
 """,
     ),
     *table(choreographic, "decreases a.v + F[0].v, N; while (a.v > 0) {}"),
+    *table(
+        choreographic,
+        """
+for (int k = 0 .. N) { a.v := k; }
+for (int d = 1; d < N; d = 2 * d) { a.v := d; }
+endpoint F[i := 0 .. N; i % 2 == 0]: F[i].v := 0;
+communicate F[i := 0 .. N; i > 0]: F[i].v -> a: a.cells[i];
+""",
+    ),
+    *table(
+        lambda member: choreographic("", member),
+        """
+endpoints g[r := 0 .. N][c := 0 .. N] = C();
+void pass(endpoint C giver, endpoint C taker) { }
+""",
+    ),
+    *table(
+        declaration,
+        """
+pure int size<T>(seq<T> s) = |s|;
+void f<A, B>(A a, B b) {}
+class Box<T> { T item; } void f(Box<int> b) { Box<C> c = new Box<C>(); }
+class D { int m<T>(T t); }
+enum Op { Put, Get } void f(Op o) { assert o == Op.Put; }
+""",
+    ),
+    *table(
+        expression,
+        """
+x ^^ 2 == 4
+s == [0 .. x]
+tuple<C, C>{c, c}.fst == c
+Some(x) == None
+s.removeAt(0) == s
+u.union(u) == u
+u.intersect(u) == u
+u.difference(u) == u
+u.subsetOf(u)
+"a /* b" == "it's"
+map<C, C>{c -> c} == map<C, C>{}
+""",
+    ),
+    *with_each_type(
+        "string float64 option<int> option<C> map<int,C> map<C,C> tuple<C,C> seq<option<C>> "
+        "seq<string> option<C>[]"
+    ),
 ]
 
-FOREIGN_TYPES = """
-string char float32 float64 process any ref nothing option<int> option<C> bag<C> map<int,C> map<C,C>
-tuple<C,C> either<C,C> vector<int,3> pointer<C> type<C> seq<option<C>> seq<string> option<C>[]
-"""
 REFUSED = [
     *table(
         declaration,
         r"""
-pure int size<T>(seq<T> s) = |s|;
-void f<A, B>(A a, B b) {}
-class Box<T> { T item; } void f(Box<int> b) { Box<C> c = new Box<C>(); }
 class D { constructor<T>(T t) {} }
-class D { int m<T>(T t); }
 adt List<T> { pure List<T> nil(); } pure int f() = List<int>.size(List<int>.nil());
-enum Op { Put, Get } void f(Op o) { assert o == Op.Put; }
 model M { int x; accessible x; modifies x; action a(); process p() = a(); }
 axiom named { true }
 prover_type T \smtlib `Int`;
@@ -252,22 +302,14 @@ context_everywhere n > 0; pure int f(int n) = n;
 choreography P() { run; }
 """,
     ),
-    *[
-        pytest.param(wrap(text.replace("@", type)), id=text.replace("@", type))
-        for type in FOREIGN_TYPES.split()
-        for wrap, text in [
-            (declaration, "@ f(@ y);"),
-            (declaration, "class D { @ y; void m() { y = y; } }"),
-            (statement, "@ y; @ z = y; z = y;"),
-            (expression, r"(\forall @ y; y == y)"),
-        ]
-    ],
+    *with_each_type(
+        "char float32 process any ref nothing bag<C> either<C,C> vector<int,3> pointer<C> type<C>"
+    ),
     *table(
         expression,
         r"""
 u == set<int> { k | int k; k == 1 }
 u == set<int> { k + 1 | int k <- u, int j <- {1, 2}; k < j }
-x ^^ 2 == 4
 (x & 1) == 0
 (x | 1) == 0
 (x ^ 1) == 0
@@ -278,37 +320,22 @@ x >>> 1 == 0
 (int) x == 0
 (C) c == c
 c instanceof C
-size<int>(s) == 0
-size<C>(cs) == 0
-pick<int, C>(x, c)
-c.m<C>(c)
-new Pair<C, C>() == null
 1.5 < 2.5f
 0x1F == 31
-"a /* b" == "it's"
 'a' == '\''
-s == [0 .. x]
 b{1, 2} == b{t:int}
 bag<C>{c} == bag<C>{}
-map<C, C>{c -> c} == map<int, int>{}
-tuple<C, C>{c, c}.fst == c
 vector<int>{1, 2} == x
 s ++ (1, 2) == s
-Some(x) == None
 Left(x) == Right(x)
 empty == empty
 *a == 0
 &x == null
 u <= u
 u > u
-s.removeAt(0) == s
 s.slice(0, 1) == s
 s.prepend(0) == s
 s.append(0) == s
-u.union(u) == u
-u.intersect(u) == u
-u.difference(u) == u
-u.subsetOf(u)
 u.strictSubsetOf(u)
 perm(c.v) == write
 AutoValue(c.v)
@@ -395,23 +422,6 @@ unfold [1\2]c?.ok();
 assume \choose(u) == 0;
 loop_invariant \pointer(a, x, 1); while (p) { }
 c.m() with { x = 1; } then { x = 2; };
-""",
-    ),
-    *table(
-        choreographic,
-        """
-for (int k = 0 .. N) { a.v := k; }
-for (int d = 1; d < N; d = 2 * d) { a.v := d; }
-endpoint F[i := 0 .. N; i % 2 == 0]: F[i].v := 0;
-communicate F[i := 0 .. N; i > 0]: F[i].v -> a: a.cells[i];
-""",
-    ),
-    *table(
-        lambda member: choreographic("", member),
-        """
-endpoints g[r := 0 .. N][c := 0 .. N] = C();
-endpoint box = Box<int>();
-void pass(endpoint C giver, endpoint C taker) { }
 """,
     ),
 ]

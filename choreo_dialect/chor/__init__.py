@@ -403,7 +403,7 @@ class ForOp(StepOp, CountedOp):
     A counted loop, which everyone present goes round. The last region yields the next value.
 
         chor.for %i (%k: !pvl.int) {} if (%l: !pvl.int) { pvl.yield %p }
-        do (%m: !pvl.int) {} then (%n: !pvl.int) { pvl.yield %j }
+        do (%c: !pvl.int) {} then (%n: !pvl.int) { pvl.yield %j }
     """
 
     name = "chor.for"

@@ -47,7 +47,7 @@ from choreo_dialect.pvl.references import lookup, module_of
 from choreo_dialect.pvl.statements import CONTRACT
 from choreo_dialect.pvl.syntax import assembly, operation
 from choreo_dialect.pvl.uses import Invokes
-from choreo_dialect.sorts.counting import LOOP, CountedOp
+from choreo_dialect.sorts.counting import LOOP, CountedOp, loop_regions
 from choreo_dialect.sorts.ranges import Bounds, paired
 
 
@@ -356,7 +356,7 @@ class ForOp(pvl.Statement, CountedOp):
 
         ep.for %i within [%i to %j] (%k: !pvl.int) {} if (%l: !pvl.int) {
           %more = pvl.lt %l, %j : !pvl.bool pvl.yield %more
-        } do (%m: !pvl.int) {} then (%n: !pvl.int) {
+        } do (%c: !pvl.int) {} then (%n: !pvl.int) {
           %one = pvl.constant 1 %next = pvl.add %n, %one : !pvl.int pvl.yield %next
         }
     """
@@ -366,6 +366,17 @@ class ForOp(pvl.Statement, CountedOp):
     within = var_operand_def(pvl.INT)
     traits = traits_def(Within(SystemOp))
     assembly_format = assembly(f"$start custom<Windows>($within, type($within)) {LOOP}")
+
+    def __init__(
+        self,
+        start: Value,
+        guard: Body,
+        step: Body,
+        body: Body,
+        contract: Body,
+        within: Sequence[Value] = (),
+    ) -> None:
+        self._build([start, *within], loop_regions(guard, step, body, contract))
 
     @property
     def windows(self) -> Sequence[Bounds]:

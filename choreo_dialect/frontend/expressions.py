@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from xdsl.dialects.builtin import FileLineColLoc, StringAttr
 from xdsl.ir import Attribute, Operation, Region, SSAValue
 
-from choreo_dialect import pvl
+from choreo_dialect import pvl, sorts
 from choreo_dialect.diagnostics import CompileError, Diagnostic, Errors, Position, error, note
 from choreo_dialect.frontend import ast, calls, data, order
 from choreo_dialect.frontend.scopes import (
@@ -238,12 +238,18 @@ class Expressions:
             if word.text not in members.fields:
                 raise members.missing("field", word, members.fields)
             return b.field(receiver, members.fields[word.text])
+        if (family := _family_behind(receiver)) is not None:
+            owner = self.program.members(sorts.member_type(family[0]))
+            if owner and word.text in owner.fields:
+                raise _wrong_rank(*family, word.at)
         return data.member(b, receiver, word)
 
     def indexed(self, node: ast.Operator) -> SSAValue:
         base, index = self.values(node.operands)
         if isinstance(base.type, pvl.MapType):
             return self.b.binary(pvl.LookupOp, base, expect(node.operands[1], index, base.type.key))
+        if isinstance(base.type, pvl.RefType) and (family := _family_behind(base)) is not None:
+            raise _wrong_rank(family[0], family[1] + 1, node.at)
         expect(node.operands[1], index, pvl.INT)
         expect_kind(node.operands[0], base, pvl.SeqType | pvl.ArrayType, "a sequence or an array")
         is_array = isinstance(base.type, pvl.ArrayType)
@@ -495,3 +501,18 @@ class Expressions:
     def chor_expr(self, node: ast.ChorExpr) -> SSAValue:
         message = "`\\chor` can only stand in `run` or a method of a choreography"
         raise error("endpoint-position", node.at, message)
+
+
+def _family_behind(value: SSAValue) -> tuple[SSAValue, int] | None:
+    """For `F`, `F[i]` and so on: the family, and how many indices follow it."""
+    count = 0
+    while isinstance(op := value.owner, pvl.IndexOp):
+        value, count = op.lhs, count + 1
+    return (value, count) if isinstance(value.owner, sorts.FamilyBase) else None
+
+
+def _wrong_rank(family: SSAValue, count: int, at: Position) -> CompileError:
+    name, rank = sorts.title_of(family), sorts.rank(family)
+    message = f"`{name}` has {rank} {'index' if rank == 1 else 'indices'}, and this gives {count}"
+    indices = "".join(f"[{'ijk'[min(n, 2)]}]" for n in range(rank))
+    return error("bad-target", at, message, help=f"write `{name}{indices}`")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from xdsl.ir import BlockArgument, SSAValue
+from xdsl.ir import BlockArgument, Region, SSAValue
 from xdsl.irdl import operand_def, region_def
 
 from choreo_dialect import pvl
@@ -40,6 +40,10 @@ class Count(NamedTuple):
     includes_limit: bool
 
 
+def loop_regions(guard: Body, step: Body, body: Body, contract: Body) -> list[Region]:
+    return [region_of(contract), yielding(guard), region_of(body), yielding(step)]
+
+
 class CountedOp(pvl.LoopOp):
     """A loop with a pure start, guard and step. Each region takes the counter."""
 
@@ -50,8 +54,7 @@ class CountedOp(pvl.LoopOp):
     step = region_def("single_block")
 
     def __init__(self, start: Value, guard: Body, step: Body, body: Body, contract: Body) -> None:
-        regions = [region_of(contract), yielding(guard), region_of(body), yielding(step)]
-        self._build([start], regions)
+        self._build([start], loop_regions(guard, step, body, contract))
 
     @classmethod
     def contents(cls) -> Sequence[Kinds]:

@@ -19,9 +19,9 @@ from choreo_dialect.ir.execution import Domain, Ghosts, domains, real_operands
 from choreo_dialect.ir.formulas import start_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, walk
+from choreo_runtime.control import MOST_CALLS
 from choreo_runtime.errors import Fault, too_deep
 from choreo_runtime.program import FORMAT, Program
-from choreo_runtime.rounds import MOST_CALLS
 from choreo_runtime.showing import to_json
 from choreo_runtime.stack import FRAMES, deeply
 from choreo_runtime.values import Object

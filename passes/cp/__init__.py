@@ -7,8 +7,9 @@ from xdsl.dialects.builtin import ModuleOp
 from choreo_dialect import chor
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import walk
 from choreo_passes.base import ChoreoPass
-from choreo_passes.cp.confinement import confine
+from choreo_passes.cp.confinement import confine, name_owners
 from choreo_passes.cp.construction import construct, declare_routines
 from choreo_passes.cp.control_flow import CpIf, CpWhile
 from choreo_passes.cp.expressions import (
@@ -22,6 +23,7 @@ from choreo_passes.cp.expressions import (
 from choreo_passes.cp.pure_statements import CpCall, CpFor, CpLet
 from choreo_passes.cp.ranges import CpAssignRange, CpCommRange, CpMethodCallRange
 from choreo_passes.cp.run_ahead import check_running_ahead
+from choreo_passes.cp.settled import owners_are_settled
 from choreo_passes.cp.statements import CpAssign, CpComm, CpMethodCall
 from choreo_passes.inline_methods import choreographies, flatten
 from choreo_passes.participants import participants_in, present_in
@@ -72,12 +74,22 @@ class CpConfinePass(ChoreoPass):
 
 @dataclass(frozen=True)
 class CpProjectPass(ChoreoPass):
-    """`cp-rules`, then `cp-confine`. Only `pvl` is left."""
+    """
+    `cp-rules`, then `cp-confine`. Only `pvl` is left. Where the text shows who owns each location,
+    confinement needs no markers, and has them only with `keep_markers`.
+    """
 
     name = "cp-project"
     unanimity: bool = True
     confinement: bool = True
+    keep_markers: bool = False
 
     def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
+        is_all_ours = not any(isinstance(op, chor.ConfinedOp) for op in walk(module))
         CpRulesPass(self.unanimity).rewrite(module, symbols)
-        confine(module, Symbols(module), self.confinement)
+        symbols, has_markers = Symbols(module), self.confinement
+        if has_markers and is_all_ours and not self.keep_markers:
+            has_markers = not owners_are_settled(module, symbols)
+            if not has_markers:
+                name_owners(module, symbols)
+        confine(module, symbols, has_markers)

@@ -21,6 +21,7 @@ from choreo_dialect.ir.arrays import fresh_array
 from choreo_dialect.ir.builder import OWNER, Builder, Copier, Substitution, Thunk, inherit
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
+    ancestors,
     conjuncts,
     effects_of,
     expression_of,
@@ -43,6 +44,15 @@ def confine(module: ModuleOp, symbols: Symbols, enabled: bool) -> None:
         apply_rules(module, [UnfoldAlias(symbols)])
     apply_rules(module, [rule])
     Rewriter.insert_op(ownership.generated(), InsertPoint.at_end(module.body.block))
+
+
+def name_owners(module: ModuleOp, symbols: Symbols) -> None:
+    """Where there will be no markers, a failure can still say who lacks a permission."""
+    for op in walk(module):
+        if isinstance(op, pvl.HeapPlaceOp | pvl.WriteOp) or symbols.touches_heap(op):
+            around = (o for o in ancestors(op) if isinstance(o, chor.ConfinedOp | chor.GlobalOp))
+            if isinstance(owner := next(around, None), chor.ConfinedOp):
+                op.attributes[OWNER] = StringAttr(title_of(owner))
 
 
 class Release(Rule[chor.ConfinedOp | chor.GlobalOp]):
@@ -316,9 +326,8 @@ class _Confiner(Copier):
             return self.invoke(self.array_twin(op), op)
         assert isinstance(op, pvl.InvocationOp)
         callee = self.symbols.callee(op)
-        if not any(self.symbols.reads_heap(c.formula) for c in callee.clauses) and not self.locks(
-            callee
-        ):
+        has_permissions = any(self.symbols.reads_heap(c.formula) for c in callee.clauses)
+        if not has_permissions and not self.ownership.lock_taken_by(callee):
             return self.operation(op)
         properties, template = _signature(callee), "{}_at"
         if isinstance(op, pvl.NewOp):
@@ -327,24 +336,9 @@ class _Confiner(Copier):
         fill, subject = partial(self.contract_of, callee), self.ownership.subject(op)
         return self.invoke(self.ownership.declare(template, kind, subject, fill, **properties), op)
 
-    def locks(self, callee: pvl.CallableOp) -> Operation | None:
-        """Where a callee can take permissions from a lock. Those have no owner."""
-        if callee not in self.ownership.locks:
-            self.ownership.locks[callee] = next(
-                (
-                    op
-                    for reached in self.symbols.reachable([callee])
-                    for op in walk(reached)
-                    if isinstance(op, pvl.LockOp | pvl.WaitOp)
-                    if self.symbols.class_of(op.subject.type).lock_invariants
-                ),
-                None,
-            )
-        return self.ownership.locks[callee]
-
     def contract_of(self, callee: pvl.CallableOp, b: Builder, twin: pvl.CallableOp) -> None:
         confiner = self.within(b, twin, callee, _Mode.PAIRED)
-        if (lock := self.locks(callee)) is not None:
+        if (lock := self.ownership.lock_taken_by(callee)) is not None:
             with b.at(lock.location):
                 b.formula(pvl.RequiresOp, lambda: b.boolean(False), blame="shared-lock")
         if isinstance(callee, pvl.ConstructorOp):

@@ -9,7 +9,7 @@ with two members of one family in it would send the prover from each member to t
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from xdsl.ir import Attribute, BlockArgument, Operation, SSAValue
@@ -18,6 +18,7 @@ from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Binder, Builder, Thunk
 from choreo_dialect.ir.families import index_binders
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import walk
 from choreo_dialect.support.names import NameSupply, identifier, name_of, symbol_for
 from choreo_passes.endpoints import stands_for
 
@@ -36,11 +37,18 @@ class Subject(NamedTuple):
     source: Operation
 
 
-def _identity(sort: SSAValue) -> object:
+def identity_of(sort: SSAValue) -> object:
     """The methods that come from one choreography take each sort at the same position."""
     if isinstance(sort, BlockArgument) and (method := sort.block.parent_op()) is not None:
         return method.attributes.get(PROTOCOL, method), sort.index
     return sort
+
+
+def lock_taken_by(symbols: Symbols, callee: pvl.CallableOp) -> Operation | None:
+    """Where a callee can take permissions from a lock. Those have no owner."""
+    steps = (op for reached in symbols.reachable([callee]) for op in walk(reached))
+    locks = (op for op in steps if isinstance(op, pvl.LockOp | pvl.WaitOp))
+    return next((op for op in locks if symbols.class_of(op.subject.type).lock_invariants), None)
 
 
 class Ownership:
@@ -49,7 +57,7 @@ class Ownership:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
         self.declarations: dict[object, pvl.CallableOp] = {}
-        self.locks: dict[pvl.CallableOp, Operation | None] = {}
+        self.lock_taken_by = cache(partial(lock_taken_by, symbols))
         self._adt: pvl.AdtOp | None = None
         self._members = NameSupply()
         self._functions: dict[object, pvl.FunctionOp] = {}
@@ -77,7 +85,7 @@ class Ownership:
 
     def owner(self, target: chor.ConfinedOp) -> pvl.FunctionOp:
         """The function that gives the owner for an endpoint, or for an index in a family."""
-        key = _identity(target.sort)
+        key = identity_of(target.sort)
         if key in self._functions:
             return self._functions[key]
         adt, b = self._data_type(target), Builder(target.location)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from xdsl.dialects.builtin import ModuleOp
+from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import chor, ep
@@ -51,7 +52,8 @@ def _project(op: chor.ChoreographyOp, symbols: Symbols) -> ep.SystemOp:
         view.finish()
         if has_pure_steps:
             apply_rules(routine, [EpSkipRounds(symbols, view)])
-            apply_rules(routine, [statements.EpLet(symbols)])
+            for let in [inner for inner in walk(routine) if isinstance(inner, chor.LetOp)]:
+                statements.EpLet(symbols).match_and_rewrite(let, PatternRewriter(let))
     return system
 
 

@@ -2,10 +2,14 @@
 
 import pytest
 from adversary.campaign import campaign
-from adversary.programs import THEMES, program
+from adversary.programs import FIRST_FURTHER, FURTHER_THEMES, THEMES, program
 
 SEEDED = range(60)
 CHUNKS = [range(first, first + 500) for first in range(0, 5000, 500)]
+# These cost more to prove, so the seeded share has one of each theme.
+FURTHER = list(
+    {program(FIRST_FURTHER + k).theme: FIRST_FURTHER + k for k in range(44, 56)}.values()
+)
 
 
 def assert_sound(report):
@@ -40,3 +44,18 @@ def test_no_false_program_verifies_among_thousands(numbers, prover):
     assert_sound(report)
     for theme in THEMES:
         assert report.verified_share(theme) > 0, theme
+
+
+def test_the_further_share_has_every_theme_and_option():
+    programs = [program(number) for number in FURTHER]
+    assert {p.theme for p in programs} == set(FURTHER_THEMES)
+    assert {p.endpoints for p in programs} == {False, True}
+
+
+def test_no_false_program_with_rounds_or_data_verifies(prover):
+    assert_sound(campaign(FURTHER, prover))
+
+
+@pytest.mark.slow
+def test_no_false_program_with_rounds_or_data_verifies_among_more(prover):
+    assert_sound(campaign(range(FIRST_FURTHER + 100, FIRST_FURTHER + 140), prover))

@@ -6,7 +6,7 @@ import sys
 import time
 
 from adversary.campaign import campaign
-from adversary.programs import THEMES, program
+from adversary.programs import FURTHER_THEMES, THEMES, program
 from choreo_tools import api
 
 
@@ -14,7 +14,9 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m adversary", description="Seek false proofs.")
     parser.add_argument("first", type=int, help="the number of the first program")
     parser.add_argument("count", type=int)
-    parser.add_argument("--theme", choices=THEMES, help="skip the programs of other themes")
+    parser.add_argument(
+        "--theme", choices=THEMES | FURTHER_THEMES, help="skip the programs of other themes"
+    )
     parser.add_argument("--show", metavar="OUTCOME", help="also print those with this outcome")
     options = parser.parse_args()
     numbers = range(options.first, options.first + options.count)

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from adversary import choreographies, permissions, recursion, sequential
+from adversary import choreographies, data, permissions, recursion, rounds, sequential
 from adversary.draft import Draft
 
 # Each theme's writer, and its share of the programs. Choreographies cost the most to prove.
@@ -15,6 +15,18 @@ THEMES = {
     "pair": (choreographies.pair, 7),
     "family": (choreographies.family, 7),
 }
+# These go beyond the report. They have numbers of their own, from `FIRST_FURTHER` on.
+FURTHER_THEMES = {
+    "computed": (data.computed, 30),
+    "floats": (data.floats, 15),
+    "sent": (data.sent, 10),
+    "counted": (rounds.counted, 13),
+    "ranged": (rounds.ranged, 11),
+    "methods": (rounds.methods, 11),
+    "grid": (rounds.grid, 5),
+    "all-to-all": (rounds.all_to_all, 5),
+}
+FIRST_FURTHER = 1_000_000
 TRUE_SHARE = 0.2
 # A flaw weighs 1 unless it is here. Every program offers `smoke`, a bare `assert false`, and
 # those that few programs offer weigh more.
@@ -27,6 +39,7 @@ _FLAW_WEIGHTS = {
     "thread": 3,
     "counters": 2,
     "endless": 2,
+    "law": 3,
 }
 
 
@@ -53,8 +66,9 @@ class Program:
 
 def program(number):
     dice = random.Random(number)
-    (theme,) = dice.choices(list(THEMES), [share for _, share in THEMES.values()])
-    write, seed = THEMES[theme][0], dice.getrandbits(64)
+    themes = THEMES if number < FIRST_FURTHER else FURTHER_THEMES
+    (theme,) = dice.choices(list(themes), [share for _, share in themes.values()])
+    write, seed = themes[theme][0], dice.getrandbits(64)
     draft = Draft(seed)
     start = write(draft)
     if dice.random() >= TRUE_SHARE:

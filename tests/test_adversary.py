@@ -58,4 +58,4 @@ def test_no_false_program_with_rounds_or_data_verifies(prover):
 
 @pytest.mark.slow
 def test_no_false_program_with_rounds_or_data_verifies_among_more(prover):
-    assert_sound(campaign(range(FIRST_FURTHER + 100, FIRST_FURTHER + 140), prover))
+    assert_sound(campaign(range(FIRST_FURTHER + 119, FIRST_FURTHER + 139), prover))

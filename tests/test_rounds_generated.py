@@ -18,7 +18,8 @@ from choreo_passes.points import Points
 from choreo_runtime.engines import Request
 from choreo_tools import api
 
-PROTOCOLS = [protocol(number) for number in (*range(examples_count(10)), 25, 33, 45, 52)]
+# The further numbers bring the forms that the first ones lack.
+PROTOCOLS = [protocol(number) for number in (*range(examples_count(10)), 18, 25, 33, 45, 52)]
 CALCULATIONS = [calculation(number) for number in range(examples_count(4))]
 
 
@@ -164,7 +165,7 @@ BREAKAGES = {
     "a step has no window": (rounds, "_distinct", _first_window_only),
     "a filter is ignored": (Points, "passes", lambda points, point: points.b.boolean(True)),
     "every partner counts": (Share, "counts", lambda share, free: share.b.boolean(True)),
-    "a float is divided as in Python": (choreo_runtime, "fdiv", operator.truediv),
+    "a float divided by zero is zero": (choreo_runtime, "fdiv", lambda a, b: a / b if b else 0.0),
     "floats inside values are compared by `==`": (choreo_runtime, "same", operator.eq),
 }
 

@@ -164,7 +164,7 @@ class Writer:
         return Step(lambda _: None, lambda: braced(head, self.smoke(["k"], rounds)))
 
     def cast(self, names, points):
-        """One member may have both roles, and then sees its own write."""
+        """A method over roles. One member may get both, and a proof then refuses its message."""
         giver, taker = self.actors(names, points, 2, has_ranges=False)
         sent = []
 

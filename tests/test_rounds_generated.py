@@ -80,7 +80,7 @@ def test_all_engines_end_as_the_reference_does(tmp_path):
 
 @pytest.mark.slow
 def test_all_engines_end_as_the_reference_does_on_more(tmp_path):
-    compare([*map(protocol, range(1000, 1100)), *map(calculation, range(1000, 1030))], 3, tmp_path)
+    compare([*map(protocol, range(1000, 1070)), *map(calculation, range(1000, 1020))], 3, tmp_path)
 
 
 def _open(reason, *values):

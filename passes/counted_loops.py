@@ -21,7 +21,7 @@ def as_while(copier: Copier, op: CountedOp) -> None:
     copier.substitution.update(dict.fromkeys(op.counters, counter))
 
     def contract() -> None:
-        b.formula(pvl.LoopInvariantOp, partial(b.all, _range(copier, op, counter)))
+        b.formula(pvl.LoopInvariantOp, partial(b.all, counter_facts(copier, op, counter)))
         copier.statements(op.contract.block)
 
     def body() -> None:
@@ -32,7 +32,7 @@ def as_while(copier: Copier, op: CountedOp) -> None:
     inherit(b.ops[-1], op)
 
 
-def _range(copier: Copier, op: CountedOp, counter: Thunk) -> Iterator[Thunk]:
+def counter_facts(copier: Copier, op: CountedOp, counter: Thunk) -> Iterator[Thunk]:
     """Facts that the form of the loop makes true. Silicon proves them like any invariant."""
     b, start = copier.b, partial(copier.value, op.start)
     zero, one = partial(b.integer, 0), partial(b.integer, 1)

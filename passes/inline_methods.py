@@ -13,7 +13,7 @@ from choreo_dialect.diagnostics import error, inside_call
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_dialect.ir.routines import calls_in, is_recursive, method_of, methods_reached, title_of
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import effects_of, tree, walk
+from choreo_dialect.ir.trees import conjuncts, effects_of, tree, walk
 from choreo_dialect.support.limits import MAX_EXPANSION, MAX_NESTING
 from choreo_passes.base import ChoreoPass
 from choreo_passes.contracts import Relabel
@@ -143,6 +143,18 @@ class InlineMethod(Rule[chor.CallOp]):
         located = cache(partial(inside_call, method=title_of(method), call=op.location))
         for inner in [inner for top in b.ops[start:] for inner in walk(top)]:
             inner.location = located(inner.location)
+
+
+def assert_call_is_allowed(b: Builder, symbols: Symbols, op: chor.CallOp) -> None:
+    """A call in which nobody takes part is skipped. What it requires of pure values must hold."""
+    names, kinds = symbols.bindings(op), chor.ExprOp | chor.GlobalOp | chor.ConfinedOp
+    claims = [
+        partial(b.copy, part, names)
+        for clause in symbols.callee(op).preconditions
+        for part in conjuncts(clause.formula)
+        if not symbols.reads_heap(part) and not any(isinstance(o, kinds) for o in tree(part))
+    ]
+    b.formula(pvl.AssertOp, partial(b.all, claims), blame="precondition")
 
 
 def assert_defined(b: Builder, value: SSAValue) -> None:

@@ -1,7 +1,7 @@
 """The base of the projections' rewrite rules, and the one walk that applies them."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cache
 from types import UnionType
@@ -40,6 +40,16 @@ class Rule(RewritePattern, Generic[OpT]):
         b.replace(op, value)
 
 
+def _first_built(
+    block: Block, following: Operation | None, inserted: Set[Operation]
+) -> Operation | None:
+    """Where a replacement begins. A rule may also have inserted something further on."""
+    first, earlier = following, block.last_op if following is None else following.prev_op
+    while earlier is not None and earlier in inserted:
+        first, earlier = earlier, earlier.prev_op
+    return first
+
+
 def apply_rules(root: Operation, rules: Sequence[Rule[Any]]) -> None:
     """
     Apply rules from the outside in, and again to what they build. xDSL's `PatternRewriteWalker`
@@ -54,15 +64,15 @@ def apply_rules(root: Operation, rules: Sequence[Rule[Any]]) -> None:
         op = block.first_op
         while op is not None:
             if found := candidates(type(op)):
-                rewriter, inserted = PatternRewriter(op), list[Operation]()
-                rewriter.operation_insertion_handler.append(inserted.append)
+                rewriter, inserted = PatternRewriter(op), set[Operation]()
+                rewriter.operation_insertion_handler.append(inserted.add)
                 following = op.next_op
                 for rule in found:
                     rule.match_and_rewrite(op, rewriter)
                     if rewriter.has_done_action:
                         break
                 if rewriter.has_done_action:
-                    op = next((new for new in inserted if new.parent is block), following)
+                    op = _first_built(block, following, inserted)
                     continue
             for region in op.regions:
                 for inner in region.blocks:

@@ -68,3 +68,7 @@ def is_null_access(problem: BaseException) -> bool:
 
 def too_deep() -> Fault:
     return Fault("limit", "the recursion is too deep")
+
+
+def out_of_memory() -> Fault:
+    return Fault("limit", "there is not enough memory")

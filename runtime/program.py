@@ -16,7 +16,14 @@ from types import ModuleType
 from typing import Any, NoReturn, TypeVar, cast
 
 from choreo_runtime.conversion import Mismatch, Types, spell
-from choreo_runtime.errors import Fault, Where, is_null_access, null_reference, too_deep
+from choreo_runtime.errors import (
+    Fault,
+    Where,
+    is_null_access,
+    null_reference,
+    out_of_memory,
+    too_deep,
+)
 from choreo_runtime.process import OutputLost
 from choreo_runtime.values import Object, Type
 
@@ -189,7 +196,7 @@ class Program:
         elif isinstance(problem, RecursionError):
             fault = too_deep()
         elif isinstance(problem, MemoryError | OverflowError):
-            fault = Fault("limit", "there is not enough memory")
+            fault = out_of_memory()
         else:
             return problem
         for frame, line in reversed(list(traceback.walk_tb(problem.__traceback__))):

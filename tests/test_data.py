@@ -90,6 +90,7 @@ def test_an_operation_gives_its_value(type, expression, expected):
         ("[0 .. n].removeAt(n).head", "out-of-bounds"),
         ("[n .. 0].head", "out-of-bounds"),
         ("2 ^^ (-n)", "ill-formed"),
+        ("|[0 .. 10 ^^ 20]|", "limit"),
     ],
 )
 def test_a_partial_operation_fails_at_its_line(expression, code, engine):
@@ -145,6 +146,12 @@ def test_python_takes_and_gives_data(engine, tmp_path):
     state = api.run(api.parse_text(WITH_IMPL), {}, engine=engine, impl=impl)
     assert state["b"]["r"] == ["Get", {"none": None, "root": math.sqrt(2), "whole": 1.0}]
     assert (state["s"]["item"], state["i"]["item"]) == ("abab", 8)
+
+
+def test_a_message_is_converted_as_an_assignment_is():
+    text = "class C { option<float64> o; } choreography P() { endpoint a = C(); endpoint b = C();"
+    state = api.run(api.parse_text(text + "run { communicate a: Some(1) -> b.o; } }"), {})
+    assert repr(state["b"]["o"]) == "1.0"
 
 
 def test_python_cannot_change_a_map(tmp_path):

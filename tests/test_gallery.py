@@ -73,7 +73,7 @@ BUGS = [
     ("butterfly", "0 .. N - d; i", "0 .. N; i", "out-of-bounds", "nodes[i + d].received"),
     ("transpose", ".row[j]", ".row[i]", "channel-invariant", "matrix[i][j]"),
     ("heat", "(r + 1) % R", "r + 1", "out-of-bounds", "g[r + 1][c].north"),
-    ("merge_sort", "hi - lo > 1", "hi - lo >= 0", "out-of-bounds", "communicate nodes[mid]"),
+    ("merge_sort", "nodes[mid].sorted", "nodes[hi].sorted", "out-of-bounds", "nodes[hi]"),
     ("kv_store", "client: log[k]", "client: log[0]", "channel-invariant", "log[k]"),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N]", "out-of-bounds", "nodes[i + 1].inbox"),
     ("ring_sum", "[i := 0 .. N - 1]", "[i := 0 .. N - 2]", "invariant-not-maintained", "window("),
@@ -134,7 +134,7 @@ def test_endpoints_cannot_do_without_the_channel_invariant(prover):
 def test_a_bug_fails_the_proof_at_the_right_line(name, old, new, code, line, prover):
     text = replaced((EXAMPLES / f"{name}.pvl").read_text(), old, new)
     with pytest.raises(api.ProofError) as raised:
-        api.verify(api.parse_text(text), prover=prover, timeout=150)
+        api.verify(api.parse_text(text), prover=prover, timeout=150, search=False)
     first = raised.value.diagnostics[0]
     assert (first.code, line in first.position.source_line()) == (code, True), str(first)
 

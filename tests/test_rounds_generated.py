@@ -83,20 +83,14 @@ def test_all_engines_end_as_the_reference_does_on_more(tmp_path):
     compare([*map(protocol, range(1000, 1070)), *map(calculation, range(1000, 1020))], 3, tmp_path)
 
 
-def _open(reason, *values):
-    return pytest.param(*values, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 @pytest.mark.parametrize(
     ("check", "write", "number"),
     [
         (ir_reads_back, protocol, 10),
         (ir_reads_back, calculation, 5),
-        _open("a large whole float is printed in hexadecimal", ir_reads_back, calculation, 0),
+        (ir_reads_back, calculation, 0),
         (projections_read_back, protocol, 0),
-        _open(
-            "a long `[x] == [y]` is laid out in two ways", projections_read_back, calculation, 10
-        ),
+        (projections_read_back, calculation, 10),
     ],
 )
 def test_what_is_printed_reads_back(check, write, number):
@@ -116,7 +110,6 @@ def test_a_variable_may_be_used_after_other_steps():
     assert api.run(api.parse_text(EARLY_VARIABLE), {"N": 1}) == {"a": {"x": 5}}
 
 
-@pytest.mark.xfail(reason="`apply_rules` goes on from the last use of a variable", strict=True)
 def test_cp_projects_the_steps_before_the_use_of_a_variable():
     projected = api.project(api.parse_text(EARLY_VARIABLE), "cp")
     assert not any(isinstance(op, chor.LetOp | chor.ForOp) for op in projected.walk())

@@ -264,6 +264,24 @@ ASSUMPTIONS = {
         ),
         GENERATE,
     ),
+    "opaque index": Case(
+        "not-injective",
+        C + "choreography P(int n, int k) { endpoints F[i := 0 .. 2 * k] = C(); "
+        "run { if (k > 0) { communicate F[i := 0 .. 2].x -> F[«i|0 * i» * k].y; } } }",
+        GENERATE,
+    ),
+    "products": Case(
+        "out-of-bounds",
+        C + "choreography P(int n, int k) { endpoints F[i := 0 .. n * k] = C(); "
+        "run { if (k > 0) { communicate F[i := 0 .. n].x -> F[(i + «0|1») * k].y; } } }",
+        GENERATE,
+    ),
+    "settled owners": Case(
+        "permission",
+        "class D { int x; void take(D other) { x = other.x; } } "
+        "choreography P() { endpoint a = D(); endpoint b = D(); run { a: a.x := «a|b».x; } }",
+        GENERATE,
+    ),
     "recorded values": Case(
         "assertion",
         given(
@@ -469,6 +487,28 @@ OBLIGATIONS = {
         "pure int f(boolean c, int x) { if (c) «return x|int x = 1»; else return 0; return x; }",
         error=REJECTED,
     ),
+    "a call that nobody makes": Case(
+        "precondition",
+        among(
+            "F",
+            "m(«1|0»);",
+            contract="requires k > 0; void m(int k) { F[i := 0..n].x := k; if (k > 1) m(k - 1); }",
+        ),
+        GENERATE,
+    ),
+    "a partner that is not mutual": Case(
+        "assertion",
+        "pure int other(int i) = i == 0 ? 1 : i == 1 ? «0|2» : «2|0»; " + C + "choreography P() { "
+        "endpoints F[i := 0 .. 3] = C(); run { F[i := 0 .. 3].x := i; "
+        "communicate F[i := 0 .. 3].x -> F[other(i)].y; assert F[0].y == 1; } }",
+        GENERATE,
+    ),
+    "a claim that needs the real index": Case(
+        "assertion",
+        C + "choreography P(int k) { endpoints F[i := 0 .. 2 * k] = C(); run { if (k > 0) { "
+        "F[0].x := 1; communicate F[i := 0 .. 2].x -> F[i * k].y; assert F[«0|k»].y == 1; } } }",
+        GENERATE,
+    ),
     "NaN": Case("assertion", "void m(float64 x) { assert «x < 1.0|true» ==> x == x; }"),
     "an exponent": Case("ill-formed", "void m(int n) { int p = 2 ^^ «(n * n)|n»; }"),
     "an empty option": Case("null", "void m(option<int> o) { int x = o.«getOrElse(0)|get»; }"),
@@ -574,6 +614,10 @@ ENDPOINT_PROGRAMS = {
         C + "choreography P(int n) { endpoints F[i := 0 .. 2] = C(); run { "
         "if (n == «1|0») { communicate F[i := 0 .. 2].x -> F[i / n].y; } } }",
     ),
+    "a call that nobody makes": Case(
+        "precondition",
+        among("a", "m(«1|0»);", contract="requires k > 0; void m(int k) { if (k > 1) m(k - 1); }"),
+    ),
     "two senders": Case(
         "not-injective",
         given("n > 2", "F", "communicate F[i := 0 .. 2]: F[i].x -> F[i * «i|(i - 1)»].y;"),
@@ -586,7 +630,7 @@ CASES |= {f"endpoints: {n}": c._replace(flags=ENDPOINTS) for n, c in ENDPOINT_PR
 
 def verify(text, prover, flags=""):
     options = dict.fromkeys(flags.split(), True)
-    return api.verify(api.parse_text(text), prover=prover, timeout=120, **options)
+    return api.verify(api.parse_text(text), prover=prover, timeout=120, search=False, **options)
 
 
 @pytest.mark.parametrize("name", CASES)

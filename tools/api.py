@@ -1,11 +1,12 @@
 """
-The Python API: `parse`, `project`, `emit`, `verify` and `run`. See `docs/api.md`.
+The Python API: `parse`, `project`, `emit`, `verify`, `test` and `run`. See `docs/api.md`.
 
 No function changes the module that it is given. Each raises a `ChoreoError`, whose
 `diagnostics` say what is wrong and where.
 """
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from io import StringIO
 from os import PathLike, fspath
 from typing import Any, Literal
@@ -24,21 +25,24 @@ from choreo_dialect.diagnostics import (
 )
 from choreo_dialect.frontend.source import load_source
 from choreo_passes.cp import CpProjectPass
-from choreo_passes.ep.coverage import cover_claims
+from choreo_passes.inline_methods import choreographies
 from choreo_runtime.engines import Request
+from choreo_tools.attempts import Attempts, ProofOptions
 from choreo_tools.plugin import UNIVERSE
 from choreo_tools.proving.silicon import Prover
-from choreo_tools.proving.verdict import Proof, ProofError, left_out, prove
+from choreo_tools.proving.verdict import Proof, ProofError, left_out
 from choreo_tools.reading import parse_sources, read_sources
 from choreo_tools.running import Engine, RunError, execute
-from choreo_tools.targets import apply_pass, lowering_to_pvl
+from choreo_tools.targets import apply_pass
 
 __all__ = [
     "ChoreoError", "CompileError", "Diagnostic", "Proof", "ProofError", "Prover", "RunError",
-    "ToolError", "UsageError", "emit", "parse", "parse_text", "project", "run", "verify",
+    "ToolError", "UsageError", "emit", "parse", "parse_text", "project", "run", "test",
+    "verify",
 ]  # fmt: skip
 
 DEFAULT_TIMEOUT = 300.0
+DEFAULT_SEARCH = 20.0
 
 
 def parse(path: str | PathLike[str], *more: str | PathLike[str]) -> ModuleOp:
@@ -89,33 +93,75 @@ def emit(
 def verify(
     module: ModuleOp,
     *,
+    infer: bool = False,
     endpoints: bool = False,
     generate_permissions: bool = False,
     unanimity: bool = True,
     confinement: bool = True,
     timeout: float = DEFAULT_TIMEOUT,
     prover: Prover | None = None,
+    search: bool = True,
+    impl: str | PathLike[str] | None = None,
 ) -> Proof:
     """
     Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
-    only if every obligation holds. Pass a `Prover` to use one JVM for many proofs.
+    only if every obligation holds. With `infer`, it first finds what annotations it can. Pass a
+    `Prover` to use one JVM for many proofs. With `search`, a failure or a time-out starts a
+    search for a counterexample, whose runs may call `impl`.
     """
-    projected, uncovered = checked_copy(module), list[Diagnostic]()
+    options = ProofOptions(endpoints, unanimity, confinement)
+    prepared = checked_copy(module)
     if generate_permissions:
-        apply_pass("generate-permissions", projected)
-    if endpoints:
-        uncovered = cover_claims(projected, unanimity)
-        apply_pass("ep-project", projected)
-    else:
-        CpProjectPass(unanimity, confinement).apply(Context(), projected)
-    for name in lowering_to_pvl(projected):
-        apply_pass(name, projected)
-    if prover is not None:
-        proof = prove(projected, prover, timeout)
-    else:
-        with Prover() as own:
-            proof = prove(projected, own, timeout)
-    return Proof(tuple(in_source_order([*left_out(module), *uncovered, *proof.warnings])))
+        apply_pass("generate-permissions", prepared)
+    with Prover() if prover is None else nullcontext(prover) as chosen:
+        attempts = Attempts(options, chosen, timeout)
+        try:
+            if infer:
+                from choreo_tools.inference import prove_with_inference
+
+                proof = prove_with_inference(prepared, attempts)
+            else:
+                proof = attempts.prove(prepared)
+        except (ProofError, ToolError) as error:
+            if not search or (
+                isinstance(error, ToolError) and error.diagnostics[0].code != "timeout"
+            ):
+                raise
+            from choreo_tools.search.explaining import explained
+
+            file = None if impl is None else fspath(impl)
+            found = explained(
+                error.diagnostics, module, attempts.spent, file, infer, generate_permissions
+            )
+            raise type(error)(found) from None
+    return Proof(tuple(in_source_order([*left_out(module), *proof.warnings])))
+
+
+def test(
+    module: ModuleOp,
+    *,
+    impl: str | PathLike[str] | None = None,
+    seed: int = 0,
+    timeout: float = DEFAULT_SEARCH,
+) -> str:
+    """
+    Search for arguments on which `reference` fails, or `local` ends in another way. Raises
+    `RunError` with the counterexample, or else returns what was tried.
+    """
+    from choreo_tools.search.process import search
+    from choreo_tools.search.reports import as_error, what_was_tried
+
+    validate(module)
+    if not choreographies(module):
+        raise UsageError("there is no choreography to test")
+    file = None if impl is None else fspath(impl)
+    result = search(module, timeout, impl=file, compare=True, seed=seed)
+    if result.finding is not None:
+        raise RunError([as_error(module, result.finding, file)])
+    if not result.runs:
+        code = "missing-impl" if result.unsupplied else "timeout"
+        raise ToolError([Diagnostic(code, f"nothing was tested: {what_was_tried(result)}")])
+    return what_was_tried(result)
 
 
 def run(

@@ -1,4 +1,4 @@
-"""`choreo`: check, verify and run."""
+"""`choreo`: check, verify, test and run."""
 
 import argparse
 import json
@@ -22,7 +22,11 @@ from choreo_tools.console import add_projection_flags, as_choreo_error, report, 
 from choreo_tools.running import Engine, TraceError
 from choreo_tools.targets import apply_pass
 
-_VERDICTS: dict[type[Exception], str] = {api.ProofError: "failed", CompileError: "rejected"}
+_VERDICTS: dict[type[Exception], str] = {
+    api.ProofError: "failed",
+    api.RunError: "failed",
+    CompileError: "rejected",
+}
 
 
 def _seconds(text: str) -> float:
@@ -43,6 +47,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     for name, action, help in (
         ("check", _check, "report every static error"),
         ("verify", _verify, "prove the program, for all sizes of its families"),
+        ("test", _test, "search for arguments on which a run fails, with no proof"),
         ("run", _run, "run the endpoints and print their final state"),
     ):
         own = commands.add_parser(name, help=help, description=help)
@@ -55,8 +60,15 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     verify.add_argument(
         "--endpoints", action="store_true", help="prove the endpoint programs instead"
     )
+    verify.add_argument("--infer", action="store_true", help="find the routine annotations")
     verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
+    test = commands.choices["test"]
+    test.add_argument("--timeout", type=_seconds, default=api.DEFAULT_SEARCH, metavar="SECONDS")
+    test.add_argument("--seed", type=int, default=0, help="try other arguments")
+    test.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
+    for own in (verify, test):
+        own.add_argument("--impl", metavar="FILE.py", help="Python for what is abstract")
     add_run_options(run, get_args(Engine))
     run.add_argument("--trace", metavar="FILE", help="draw the messages as a Mermaid diagram")
     return commands.choices.get(command or "", parser)
@@ -92,7 +104,10 @@ class _Progress:
 def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
     def entry(diagnostic: Diagnostic) -> dict[str, object]:
         place = zip(("file", "line", "column"), diagnostic.position or (None,) * 3, strict=True)
-        return {"code": diagnostic.code, **dict(place), "message": diagnostic.message}
+        found = {"code": diagnostic.code, **dict(place), "message": diagnostic.message}
+        if diagnostic.counterexample is None:
+            return found
+        return found | {"counterexample": {"arguments": diagnostic.counterexample}}
 
     return [entry(diagnostic) for diagnostic in diagnostics]
 
@@ -109,12 +124,14 @@ def _verify(options: argparse.Namespace) -> int:
         try:
             warnings = api.verify(
                 api.parse(*options.files),
+                infer=options.infer,
                 endpoints=options.endpoints,
                 generate_permissions=options.generate_permissions,
                 unanimity=not options.no_branch_unanimity,
                 confinement=not options.no_confinement,
                 timeout=options.timeout,
                 prover=prover,
+                impl=options.impl,
             ).warnings
         except UsageError:
             raise
@@ -129,6 +146,21 @@ def _verify(options: argparse.Namespace) -> int:
         answer |= {"warnings": _as_json(warnings)} if warnings else {}
         print(json.dumps(answer) if options.json else verdict, flush=True)
     return status
+
+
+def _test(options: argparse.Namespace) -> int:
+    try:
+        module = api.parse(*options.files)
+        tried = api.test(module, impl=options.impl, seed=options.seed, timeout=options.timeout)
+    except (api.RunError, api.ToolError, CompileError) as error:
+        report(error.diagnostics)
+        verdict = _VERDICTS.get(type(error), "unknown")
+        answer = {"verdict": verdict, "errors": _as_json(error.diagnostics)}
+        print(json.dumps(answer) if options.json else verdict)
+        return error.status
+    answer = {"verdict": "passed", "errors": list[object](), "tried": tried}
+    print(json.dumps(answer) if options.json else f"passed: {tried}")
+    return 0
 
 
 def _run(options: argparse.Namespace) -> int:

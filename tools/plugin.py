@@ -21,6 +21,8 @@ UNIVERSE = Universe(
     all_passes={
         "chor-inline-methods": _lazy("choreo_passes.inline_methods:InlineMethodsPass"),
         "generate-permissions": _lazy("choreo_passes.generate_permissions:GeneratePermissionsPass"),
+        "infer-annotations": _lazy("choreo_tools.inference:InferAnnotationsPass"),
+        "isolate-arithmetic": _lazy("choreo_passes.arithmetic:IsolateArithmeticPass"),
         "cp-project": _lazy("choreo_passes.cp:CpProjectPass"),
         "cp-rules": _lazy("choreo_passes.cp:CpRulesPass"),
         "cp-confine": _lazy("choreo_passes.cp:CpConfinePass"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, cast
 
@@ -124,6 +124,8 @@ class Diagnostic:
     notes: tuple[Note, ...] = ()
     help: str | None = None
     severity: Literal["error", "warning"] = "error"
+    counterexample: Mapping[str, Any] | None = field(default=None, compare=False)
+    """Arguments on which a run has failed, in the JSON of `--arg`."""
     _lines: dict[Position, str | None] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -65,6 +65,7 @@ Code = Literal[
     "deadlock",
     "never-received",
     "foreign-memory",
+    "engines-differ",
     "no-value",
     "rank-died",
     "usage",

@@ -418,9 +418,9 @@ class Choreography(Targets):
             lambda: self.located(node.sender, sender), lambda: self.located(node.receiver, receiver)
         )
         message, place = (pvl.yielded(side.regions[0]) for side in sides)
-        if (message.type, pvl.element_of(place.type)) == (pvl.INT, pvl.FLOAT):
-            message = data.yield_float(self.b, sides[0].regions[0])
-        self.fits(node.sender.value, message, place)
+        if not pvl.assignable(message.type, wanted := pvl.element_of(place.type)):
+            message = data.yield_as(self.b, sides[0].regions[0], wanted)
+            expect(node.sender.value, message, wanted)
         types = [pvl.element_of(place.type), *(sorts.member_type(side.sort) for side in sides)]
         if clauses := [c for c in node.contract if c.keyword == "channel_invariant"]:
             self.attempt(clauses[0], lambda _: self.channel_invariant(clauses, types))

@@ -53,10 +53,10 @@ def _in_place_of(b: Builder, old: Operation, new: Operation) -> SSAValue:
     return new.results[0]
 
 
-def yield_float(b: Builder, region: Region) -> SSAValue:
-    """Let a region that yields an integer yield it as a float."""
+def yield_as(b: Builder, region: Region, wanted: Attribute = pvl.FLOAT) -> SSAValue:
+    """Let a region yield its value `converted`."""
     with b.into(region.block):
-        value = converted(b, b.inline(region), pvl.FLOAT)
+        value = converted(b, b.inline(region), wanted)
         b.put(pvl.YieldOp(value))
     return value
 

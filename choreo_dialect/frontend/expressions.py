@@ -359,7 +359,7 @@ class Expressions:
         )
         arms = {pvl.yielded(region).type: region for region in parts[1:]}
         if arms.keys() == {pvl.INT, pvl.FLOAT}:
-            data.yield_float(self.b, arms[pvl.INT])
+            data.yield_as(self.b, arms[pvl.INT])
         types = [pvl.yielded(region).type for region in parts[1:]]
         type = common_type(node.at, types, "the two arms of `? :`")
         return self.b.value(pvl.SelectOp, type, parts[:1], parts[1:])

@@ -19,13 +19,14 @@ class FloatOp(Expression):
     """
     A float.
 
-        %r = pvl.float 1.5
+        %r = pvl.float 1.5 : f64
     """
 
     name = "pvl.float"
     value = prop_def(FloatAttr[Float64Type])
     result = result_def(FLOAT)
-    assembly_format = assembly("$value")
+    # Without its type, xDSL cannot read the hexadecimal form in which it prints some floats.
+    assembly_format = assembly("qualified($value)")
 
     def __init__(self, value: float) -> None:
         self._build(result=FLOAT, value=FloatAttr(value, f64))

@@ -5,12 +5,13 @@ from functools import partial
 
 from xdsl.ir import Operation, SSAValue
 
-from choreo_dialect import chor, pvl
+from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_passes.counted_loops import as_while
 from choreo_passes.cp.construction import shared_values
 from choreo_passes.cp.control_flow import stands_at_the_top
 from choreo_passes.cp.targets import if_anyone
+from choreo_passes.inline_methods import assert_call_is_allowed
 from choreo_passes.rules import Rule
 from choreo_passes.variables import LetRule
 
@@ -41,7 +42,7 @@ class CpFor(Rule[chor.ForOp]):
 class CpCall(Rule[chor.CallOp]):
     """
     A call of a recursive method `m(args);` becomes `P_m(parameters, sorts, args);`. If nobody acts
-    in it, it is skipped.
+    in it, it is skipped, and only its precondition is checked.
     """
 
     KIND = chor.CallOp
@@ -60,4 +61,6 @@ class CpCall(Rule[chor.CallOp]):
         if caller is not None and self.present[caller] == self.present[callee]:
             call()
         else:
+            if all(map(sorts.rank, self.present[callee])):
+                assert_call_is_allowed(b, self.symbols, op)
             if_anyone(b, self.present[callee], call)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import Rewriter
 
 from choreo_dialect import chor, ep
@@ -52,8 +51,7 @@ def _project(op: chor.ChoreographyOp, symbols: Symbols) -> ep.SystemOp:
         view.finish()
         if has_pure_steps:
             apply_rules(routine, [EpSkipRounds(symbols, view)])
-            for let in [inner for inner in walk(routine) if isinstance(inner, chor.LetOp)]:
-                statements.EpLet(symbols).match_and_rewrite(let, PatternRewriter(let))
+            apply_rules(routine, [statements.EpLet(symbols)])
     return system
 
 

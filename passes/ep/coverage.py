@@ -22,7 +22,7 @@ from choreo_dialect.ir.trees import before_statement, free_binders, roots, walk
 from choreo_dialect.support.names import set_name
 from choreo_passes.endpoints import stands_for
 from choreo_passes.index_maps import assert_one_sender_each, takes_part
-from choreo_passes.inline_methods import choreographies, flatten
+from choreo_passes.inline_methods import assert_call_is_allowed, choreographies, flatten
 from choreo_passes.members import Members, exists
 from choreo_passes.participants import (
     Participants,
@@ -41,13 +41,15 @@ def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
     for op in choreographies(module):
         flatten(op, symbols)
         for routine in op.routines:
-            warnings += _cover(routine, unanimity)
+            warnings += _cover(routine, symbols, unanimity)
         if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
             _add_witness(op, symbols)
     return list(dict.fromkeys(warnings))
 
 
-def _cover(routine: chor.RunOp | chor.MethodOp, unanimity: bool) -> list[Diagnostic]:
+def _cover(
+    routine: chor.RunOp | chor.MethodOp, symbols: Symbols, unanimity: bool
+) -> list[Diagnostic]:
     participants = participants_in(routine)
     warnings = list(_uncovered(routine, participants if unanimity else {}))
     for inner in list(walk(routine)):
@@ -56,6 +58,10 @@ def _cover(routine: chor.RunOp | chor.MethodOp, unanimity: bool) -> list[Diagnos
         elif isinstance(inner, chor.CommunicateOp):
             b = Builder(inner.location)
             assert_one_sender_each(b, inner)
+            Rewriter.insert_op(b.ops, before_statement(inner))
+        elif isinstance(inner, chor.CallOp):
+            b = Builder(inner.location)
+            assert_call_is_allowed(b, symbols, inner)
             Rewriter.insert_op(b.ops, before_statement(inner))
     # The innermost come first, so that a claim can leave several branches.
     for branch in reversed([inner for inner in walk(routine) if inner in participants]):

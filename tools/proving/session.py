@@ -47,9 +47,10 @@ class Outcome(NamedTuple):
 
 
 class Session:
-    def __init__(self, prover: Prover, timeout: float) -> None:
+    def __init__(self, prover: Prover, timeout: float, spent: float = 0) -> None:
         self.prover = prover
         self.timeout = timeout
+        self._allowed = timeout - spent
         self._deadline: float | None = None
 
     def run(self, module: ModuleOp, patience: int | None = None, smoke: bool = False) -> Outcome:
@@ -62,7 +63,7 @@ class Session:
         options = ["--plugin", _PLUGINS] if has_measures(module) else []
         options += ["--assertTimeout", str(patience)] if patience else []
         self.prover.set_up()
-        self._deadline = self._deadline or time.monotonic() + self.timeout
+        self._deadline = self._deadline or time.monotonic() + self._allowed
         left = self._deadline - time.monotonic()
         try:
             failures = self.prover.run(str(text), max(left, 30) if smoke else left, options)

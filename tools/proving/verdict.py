@@ -33,9 +33,9 @@ class Proof:
     warnings: tuple[Diagnostic, ...] = ()
 
 
-def prove(module: ModuleOp, prover: Prover, timeout: float) -> Proof:
+def prove(module: ModuleOp, prover: Prover, timeout: float, spent: float = 0) -> Proof:
     """Raises `ProofError` if an obligation fails, and `ToolError` if there is no answer."""
-    session, prepared = Session(prover, timeout), checked_copy(module)
+    session, prepared = Session(prover, timeout, spent), checked_copy(module)
     reshape(prepared)
     unshown = settle_measures(prepared, session)
     outcome = session.run(prepared)

@@ -166,6 +166,11 @@ class ChoreographyRunner(Targets):
         self.present = occurring(self, op, environment).among(outer)
         if self.present:
             self.nested(op, self.perform, callee, environment, op)
+        else:
+            known, name = environment | self.arguments_of(op, environment), callee.source_name
+            self.check(
+                callee.preconditions, known, "precondition", f"the precondition of `{name}`", op
+            )
         self.present = outer
 
     # Steps
@@ -198,10 +203,12 @@ class ChoreographyRunner(Targets):
                 (self.existing(sides[0], environment), self.existing(sides[1], environment))
             )
 
-        def at_each_point() -> Iterator[int]:
+        def at_each_point(end: int = 0) -> Iterator[int]:
             for number, point in enumerate(points):
                 environment.update(zip(map(id, ranges.binders), point, strict=True))
+                self.focus = routes[number][end]
                 yield number
+            self.focus = None
 
         gathered = op.gathered
         picking = [n for n, binder in enumerate(ranges.binders) if binder not in gathered]
@@ -210,7 +217,7 @@ class ChoreographyRunner(Targets):
         messages = [self.value(op.message, environment) for _ in at_each_point()]
         for number in at_each_point():
             self.deliver(op, routes[number], messages[number], environment)
-        places: list[Place] = [self.value(op.destination, environment) for _ in at_each_point()]
+        places: list[Place] = [self.value(op.destination, environment) for _ in at_each_point(1)]
         if gathered:
             self.one_each(routes, [(id(holder), at) for holder, at in places], points, "location")
         for place, message in zip(places, messages, strict=True):

@@ -18,7 +18,7 @@ from choreo_dialect.ir.execution import Domain, domains, has_own_equality, real_
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import expression_of
 from choreo_runtime import data, operators
-from choreo_runtime.errors import Fault, null_reference
+from choreo_runtime.errors import Fault, null_reference, out_of_memory
 from choreo_runtime.values import Object, new_array, reachable
 
 Environment = dict[int, Any]
@@ -208,6 +208,8 @@ class Evaluator:
                 return function(*[part(environment) for part in parts])
             except Fault as fault:
                 raise locate(fault, op) from None
+            except (MemoryError, OverflowError):
+                raise locate(out_of_memory(), op) from None
 
         return evaluate
 

@@ -37,6 +37,8 @@ class Targets(Interpreter):
         """By the `id` of its object."""
         self.evaluating: Endpoint | None = None
         """The endpoint whose expression is being evaluated."""
+        self.focus: Endpoint | None = None
+        """The endpoint that was named last, which is where a fault happens."""
 
     def title(self, endpoint: Endpoint) -> str:
         sort, indices = endpoint
@@ -84,7 +86,9 @@ class Targets(Interpreter):
         if must_exist:
             self.all_exist(op, environment)
         for _ in self.points(op.ranges, environment):
-            yield self.named(op, environment)
+            self.focus = self.named(op, environment)
+            yield self.focus
+        self.focus = None
 
     def includes(self, op: sorts.TargetOp, own: Endpoint, environment: Environment) -> bool:
         """The conditions are tried in order, and only as far as it takes."""

@@ -19,8 +19,9 @@ from choreo_dialect.emit.pvl.callees import Callees
 from choreo_dialect.emit.pvl.literals import decimal_literal, string_literal
 from choreo_dialect.emit.pvl.reserved import RESERVED
 from choreo_dialect.emit.scopes import BinderNames
+from choreo_dialect.ir.routines import declaration_of
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import depends_on, expression_of, inputs, range_guard
+from choreo_dialect.ir.trees import depends_on, expression_of, free_binders, inputs, range_guard
 from choreo_dialect.sorts.ranges import Ranges
 from choreo_dialect.support.names import name_of, name_of_symbol
 
@@ -195,7 +196,7 @@ class ExpressionPrinter:
             return group(self.doc(op.lhs, PRODUCT), "\\", self.doc(op.rhs)), PRODUCT
         if isinstance(op, pvl.EqualityOp) and op.lhs.type == pvl.FLOAT:
             # PVL's `==` on floats is IEEE's, but sequences are equal if they hold the same values.
-            left, right = (group("[", self.doc(side), "]") for side in op.operands)
+            left, right = (listed("[", [self.doc(side)], "]") for side in op.operands)
             return group(left, f" {op.SYMBOL}", SPACE, right), EQUALITY
         return self.chain(op.lhs, op.SYMBOL, op.rhs, _LEVELS[op.SYMBOL])
 
@@ -405,7 +406,11 @@ class ExpressionPrinter:
 
 def describe(value: SSAValue, symbols: Symbols) -> str:
     """An expression on one line, for a message or a picture."""
-    return flat(ExpressionPrinter(symbols).doc(value))
+    printer = ExpressionPrinter(symbols)
+    for binder in free_binders(value):
+        if isinstance(owner := declaration_of(binder), pvl.CallableOp) and binder is owner.this:
+            printer.names.alias(binder, "this")
+    return flat(printer.doc(value))
 
 
 def describe_target(op: sorts.TargetOp, symbols: Symbols) -> str:

@@ -30,7 +30,15 @@ from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.builder import CHECK, text_attribute
 from choreo_dialect.ir.dispatch import by_class
 from choreo_dialect.ir.polarity import doubted_commits
-from choreo_dialect.ir.trees import conjuncts, effects_of, expression_of, predicate_instance
+from choreo_dialect.ir.trees import (
+    ancestors,
+    conjuncts,
+    effects_of,
+    expression_of,
+    predicate_instance,
+    same,
+    walk,
+)
 from choreo_dialect.support.names import NameSupply, identifier, name_of
 
 _SET_OPERATORS = {"+": "union", "-": "setminus", "*": "intersection"}
@@ -184,7 +192,7 @@ class Expressions:
 
     def remainder(self, op: pvl.ModOp) -> Term:
         left, right = self.terms(op.operands)
-        if right.kind == "atom":
+        if right.kind == "atom" or _has_its_quotient(op):
             return binary(left, "%", right)
         # Provers are poor at an unknown modulus, so the helper spells out the usual cases.
         value = self.vocabulary.helper("mod$", left, right)
@@ -348,3 +356,13 @@ class Expressions:
     def unfolding(self, op: pvl.UnfoldingOp) -> Term:
         body = self.as_type(pvl.yielded(op.body), op.result.type)
         return form("(unfolding {0} in {1})", self.term(op.predicate), body)
+
+
+def _has_its_quotient(op: pvl.ModOp) -> bool:
+    """Outside a quantifier, `a % n` beside `a / n` is arithmetic, and no step round a ring."""
+    around = list(ancestors(op))
+    owner = next((outer for outer in around if isinstance(outer, pvl.CallableOp)), None)
+    if owner is None or any(isinstance(outer, pvl.QuantifierOp) for outer in around):
+        return False
+    quotients = (other for other in walk(owner) if isinstance(other, pvl.DivOp))
+    return any(all(map(same, other.operands, op.operands)) for other in quotients)

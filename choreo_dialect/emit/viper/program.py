@@ -16,7 +16,7 @@ from choreo_dialect.emit.viper.terms import NULL, Origin, Term, binary
 from choreo_dialect.emit.viper.text import Text
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import walk
+from choreo_dialect.ir.trees import ancestors, walk
 
 
 def has_measures(module: ModuleOp) -> bool:
@@ -180,6 +180,10 @@ class _Writer:
         for test in walk(op):
             if isinstance(test, pvl.MemberOp) and test.rhs in s.known:
                 s.quantifiers.searched.add(s.known[test.rhs])
+            elif isinstance(test, pvl.IndexOp) and test.lhs in s.known:
+                is_quantified = any(isinstance(o, pvl.ForallOp) for o in ancestors(test))
+                if is_quantified and self.symbols.reads_heap(test.rhs):
+                    s.quantifiers.searched.add(s.known[test.lhs])
         outputs = made if isinstance(op, pvl.ConstructorOp) else op.yields
         returns = [self.typed(s, outputs)] if outputs else []
         ensured: list[Term] = []

@@ -91,7 +91,7 @@ class Quantifiers:
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.vocabulary = vocabulary
         self.searched: set[Term] = set()
-        """The sequences that `in` is used on."""
+        """The sequences that `in` is used on, or that a quantifier indexes by what it reads."""
 
     def exists(self, binders: Binders, formula: Term) -> Term:
         body = _Body.of(binders, formula)

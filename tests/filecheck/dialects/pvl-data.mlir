@@ -5,7 +5,7 @@ pvl.method @m(%i: !pvl.int, %f: !pvl.float64) {
   pvl.body {
     %text = pvl.string "a\0Ab"
     %put = pvl.case "Put" : !pvl.enum<@Op>
-    %half = pvl.float 5.000000e-01
+    %half = pvl.float 5.000000e-01 : f64
     %near = pvl.to_float %i
     %minus = pvl.negf %f
     %addf = pvl.addf %f, %f : !pvl.float64
@@ -42,7 +42,7 @@ pvl.method @m(%i: !pvl.int, %f: !pvl.float64) {
 // CHECK-NEXT: pvl.body {
 // CHECK-NEXT: %text = pvl.string "a\0Ab"
 // CHECK-NEXT: %put = pvl.case "Put" : !pvl.enum<@Op>
-// CHECK-NEXT: %half = pvl.float 5.000000e-01
+// CHECK-NEXT: %half = pvl.float 5.000000e-01 : f64
 // CHECK-NEXT: %near = pvl.to_float %i
 // CHECK-NEXT: %minus = pvl.negf %f
 // CHECK-NEXT: %addf = pvl.addf %f, %f : !pvl.float64

@@ -1,0 +1,1 @@
+"""Runs a choreography on many arguments: to find a counterexample, or to see what holds."""

@@ -87,6 +87,6 @@ def test_each_rule_is_where_the_reference_says():
     rules = re.findall(
         r"^\| \[(\w+)\]\((.*?)\)", (ROOT / "docs/rules.md").read_text(), re.MULTILINE
     )
-    assert len(rules) == 11 + 18 + 6
+    assert len(rules) == 11 + 18 + 14
     for name, source in rules:
         assert name in (ROOT / "docs" / source).read_text()

@@ -118,7 +118,7 @@ def test_what_verifies_never_fails_when_run(count, prover):
 
     def verdict(module):
         try:
-            api.verify(module, prover=prover, timeout=30)
+            api.verify(module, prover=prover, search=False, timeout=30)
         except api.ProofError:
             return "failed"
         except api.ToolError as error:

@@ -66,7 +66,10 @@ def test_any_name_works_in_backticks(name):
 def test_awkward_names_stay_text_in_viper_and_mermaid(prover):
     for name in AWKWARD[-6:]:
         module = api.parse_text(NAMED.format(f"`{name}`"))
-        assert api.verify(module, generate_permissions=True, prover=prover).warnings == ()
+        assert (
+            api.verify(module, generate_permissions=True, prover=prover, search=False).warnings
+            == ()
+        )
         label = api.emit(module, "mermaid").splitlines()[-1].partition(": ")[2]
         assert not re.search('[;<>%$"]', re.sub(r"#\d+;|<br/>", "", label))
 

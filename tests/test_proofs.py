@@ -233,9 +233,9 @@ CASES |= {name: (code, f"{CLASSES}{text} // here") for name, (code, text) in SEQ
 def test_twins(name, prover):
     code, text = CASES[name]
     right, wrong = twins(text)
-    assert api.verify(api.parse_text(right), prover=prover).warnings == ()
+    assert api.verify(api.parse_text(right), prover=prover, search=False).warnings == ()
     with pytest.raises(api.ProofError) as raised:
-        api.verify(api.parse_text(wrong), prover=prover, timeout=120)
+        api.verify(api.parse_text(wrong), prover=prover, search=False, timeout=120)
     (failure,) = raised.value.diagnostics
     assert (failure.code, failure.position.line) == (code, marked_line(wrong)), str(failure)
     assert not re.search(r"owns_|read_|_at\b|_run|Owner|sent", failure.message)
@@ -246,7 +246,7 @@ def test_the_endpoint_that_lacks_a_permission_is_named(prover):
     with pytest.raises(
         api.ProofError, match=r"`F\[i\]` may lack the permission to read the field `x`"
     ):
-        api.verify(api.parse_text(text), prover=prover)
+        api.verify(api.parse_text(text), prover=prover, search=False)
 
 
 @pytest.mark.parametrize("option", ["unanimity", "confinement"])
@@ -273,7 +273,7 @@ def test_each_flag_turns_off_only_its_own_check(option, prover):
     ],
 )
 def test_a_proof_says_what_it_assumes(text, code, prover):
-    warnings = api.verify(api.parse_text(CLASSES + text), prover=prover).warnings
+    warnings = api.verify(api.parse_text(CLASSES + text), prover=prover, search=False).warnings
     assert [warning.code for warning in warnings] == [code]
 
 
@@ -286,19 +286,24 @@ def test_a_proof_says_what_it_assumes(text, code, prover):
 )
 def test_a_function_that_could_prove_anything_gives_no_verdict(text, prover):
     with pytest.raises(api.ToolError, match="may not terminate"):
-        api.verify(api.parse_text(text), prover=prover)
+        api.verify(api.parse_text(text), prover=prover, search=False)
 
 
 def test_two_functions_cannot_vouch_for_each_other(prover):
     text = "ensures false; pure int f() = g(); ensures false; pure int g() = f();"
     with pytest.raises(api.ProofError, match="postcondition"):
-        api.verify(api.parse_text(text), prover=prover)
+        api.verify(api.parse_text(text), prover=prover, search=False)
 
 
 def test_a_prover_works_again_after_a_time_out():
     with api.Prover() as prover:
         with pytest.raises(api.ToolError, match="timed out"):
-            api.verify(api.parse(EXAMPLES / "ring_sum.pvl"), prover=prover, timeout=0.2)
+            api.verify(
+                api.parse(EXAMPLES / "ring_sum.pvl"), prover=prover, search=False, timeout=0.2
+            )
         assert (
-            api.verify(api.parse_text("void f() { assert 1 < 2; }"), prover=prover).warnings == ()
+            api.verify(
+                api.parse_text("void f() { assert 1 < 2; }"), prover=prover, search=False
+            ).warnings
+            == ()
         )

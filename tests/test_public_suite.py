@@ -95,7 +95,9 @@ def test_programs_with_families_read_back(files):
 
 @pytest.mark.parametrize("case", suite_cases("verified"))
 def test_verified(case, prover):
-    assert api.verify(load_case(case), prover=prover, **options_of(case)).warnings == ()
+    assert (
+        api.verify(load_case(case), prover=prover, search=False, **options_of(case)).warnings == ()
+    )
 
 
 @pytest.mark.parametrize("clean_up", [False, True])
@@ -109,7 +111,7 @@ def test_failed_in_the_same_way(case, clean_up, prover):
     if clean_up:
         passes.apply(Context(), module)
     with pytest.raises(api.ProofError) as raised:
-        api.verify(module, prover=prover)
+        api.verify(module, prover=prover, search=False)
     assert [d.code for d in raised.value.diagnostics] == [kind_of(case)]
     assert not re.search(r"owns_|read_|_at\b|_run|Owner", raised.value.diagnostics[0].message)
 
@@ -120,12 +122,14 @@ def test_failed_in_the_same_way(case, clean_up, prover):
 )
 def test_endpoint_programs_verify(study, prover):
     module = api.parse(*sorted((SUITE / "studies" / study).glob("*.pvl")))
-    assert api.verify(module, endpoints=True, prover=prover).warnings == ()
+    assert api.verify(module, endpoints=True, prover=prover, search=False).warnings == ()
 
 
 @pytest.mark.slow
 def test_summation_verifies(prover):
-    assert api.verify(api.parse(*SUMMATION), prover=prover, timeout=600).warnings == ()
+    assert (
+        api.verify(api.parse(*SUMMATION), prover=prover, search=False, timeout=600).warnings == ()
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,8 +144,11 @@ def test_summation_verifies(prover):
 def test_two_small_programs_have_a_false_precondition(name, old, new, prover):
     text = (SUITE / "parameterized" / f"{name}.pvl").read_text()
     with pytest.raises(api.ProofError, match="run-precondition"):
-        api.verify(api.parse_text(text), prover=prover)
-    assert api.verify(api.parse_text(replaced(text, old, new)), prover=prover).warnings == ()
+        api.verify(api.parse_text(text), prover=prover, search=False)
+    assert (
+        api.verify(api.parse_text(replaced(text, old, new)), prover=prover, search=False).warnings
+        == ()
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -75,7 +75,7 @@ def test_a_fault_in_a_method_names_the_calls(engine):
 def test_a_failed_proof_names_the_call(prover):
     text = program("inner(a, 1);\ninner(a, 0);", NESTED.partition("void down")[0])
     with pytest.raises(api.ProofError) as raised:
-        api.verify(api.parse_text(text), generate_permissions=True, prover=prover)
+        api.verify(api.parse_text(text), generate_permissions=True, prover=prover, search=False)
     (found,) = raised.value.diagnostics
     assert [note.position.source_line() for note in found.notes][-1] == "inner(a, 0);"
 

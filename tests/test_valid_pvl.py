@@ -124,9 +124,9 @@ PROOFS_IN_ORDER = {
 @pytest.mark.parametrize("name", PROOFS_IN_ORDER)
 def test_a_proof_evaluates_left_to_right(name, prover):
     text, (right, wrong) = PROOFS_IN_ORDER[name]
-    api.verify(api.parse_text(PROVED_COUNTER + text.format(right)), prover=prover)
+    api.verify(api.parse_text(PROVED_COUNTER + text.format(right)), prover=prover, search=False)
     with pytest.raises(api.ProofError) as failure:
-        api.verify(api.parse_text(PROVED_COUNTER + text.format(wrong)), prover=prover)
+        api.verify(api.parse_text(PROVED_COUNTER + text.format(wrong)), prover=prover, search=False)
     assert [d.code for d in failure.value.diagnostics] == ["assertion"]
 
 
@@ -521,7 +521,7 @@ def test_a_proof_knows_the_range_of_a_counter(prover):
     }}"""
     api.verify(api.parse_text(text.format("(n < 2 ? 0 : n - 2)")), prover=prover)
     with pytest.raises(api.ProofError):
-        api.verify(api.parse_text(text.format("n - 2")), prover=prover)
+        api.verify(api.parse_text(text.format("n - 2")), prover=prover, search=False)
 
 
 def test_unless_null_evaluates_its_object_once():

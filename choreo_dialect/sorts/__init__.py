@@ -47,7 +47,7 @@ BOUNDS = "`` custom<Indices>($bounds, type($bounds))"
 FILTER = "custom<Filter>($filter)"
 ROLES = "chor.roles"
 """The attribute that lists the positions of a method's parameters that are roles."""
-STANDS_FOR = "chor.copy_of"
+STANDS_FOR = "pvl.copy_of"
 """The attribute that gives the user's name for a copy of a method."""
 
 Index = Value | tuple[Value, Value]

@@ -7,7 +7,6 @@ from xdsl.dialects.builtin import ModuleOp
 from choreo_dialect import chor
 from choreo_dialect.ir.builder import localize
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import walk
 from choreo_passes.base import ChoreoPass
 from choreo_passes.cp.confinement import confine, name_owners
 from choreo_passes.cp.construction import construct, declare_routines
@@ -63,21 +62,25 @@ class CpRulesPass(ChoreoPass):
 
 @dataclass(frozen=True)
 class CpConfinePass(ChoreoPass):
-    """Encodes `chor.confined` in plain PVL or, without confinement, just removes it."""
+    """
+    Encodes `chor.confined` in plain PVL or, without confinement, just removes it. Where the text
+    shows who owns each location, that takes no markers, and has them only with `keep_markers`.
+    """
 
     name = "cp-confine"
     confinement: bool = True
+    keep_markers: bool = False
 
     def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
-        confine(module, symbols, self.confinement)
+        may_drop = self.confinement and not self.keep_markers
+        if is_settled := may_drop and owners_are_settled(module, symbols):
+            name_owners(module, symbols)
+        confine(module, symbols, self.confinement and not is_settled)
 
 
 @dataclass(frozen=True)
 class CpProjectPass(ChoreoPass):
-    """
-    `cp-rules`, then `cp-confine`. Only `pvl` is left. Where the text shows who owns each location,
-    confinement needs no markers, and has them only with `keep_markers`.
-    """
+    """`cp-rules`, then `cp-confine`. Only `pvl` is left."""
 
     name = "cp-project"
     unanimity: bool = True
@@ -85,11 +88,5 @@ class CpProjectPass(ChoreoPass):
     keep_markers: bool = False
 
     def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
-        is_all_ours = not any(isinstance(op, chor.ConfinedOp) for op in walk(module))
         CpRulesPass(self.unanimity).rewrite(module, symbols)
-        symbols, has_markers = Symbols(module), self.confinement
-        if has_markers and is_all_ours and not self.keep_markers:
-            has_markers = not owners_are_settled(module, symbols)
-            if not has_markers:
-                name_owners(module, symbols)
-        confine(module, symbols, has_markers)
+        CpConfinePass(self.confinement, self.keep_markers).rewrite(module, Symbols(module))

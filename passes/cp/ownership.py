@@ -23,7 +23,7 @@ from choreo_dialect.support.names import NameSupply, identifier, name_of, symbol
 from choreo_passes.endpoints import stands_for
 
 Fill = Callable[[Builder, pvl.CallableOp], None]
-PROTOCOL = "chor.protocol"
+PROTOCOL = "pvl.protocol"
 """The attribute that names the choreography of a method, if that gave several."""
 
 

@@ -10,6 +10,7 @@ from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import chor, pvl
+from choreo_dialect.ir.builder import ORIGIN, text_attribute
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import same, tree, walk
 from choreo_passes.cp.ownership import PROTOCOL, identity_of, lock_taken_by
@@ -22,15 +23,16 @@ class _Unsettled(Exception):
 def owners_are_settled(module: ModuleOp, symbols: Symbols) -> bool:
     """
     Each field must be used only by the endpoint whose field it is, or only by one singular
-    endpoint. The cells of each type of array must be used by one singular endpoint. The module
-    must come from `cp-rules`, so that different endpoints are different objects.
+    endpoint. The cells of each type of array must be used by one singular endpoint. Confined
+    code must come from `cp-rules`, so that different endpoints are different objects.
     """
     uses = _Uses(symbols)
     try:
         for method in module.ops:
-            is_confining = any(isinstance(op, chor.ConfinedOp) for op in walk(method))
-            if is_confining or PROTOCOL in method.attributes:
+            if PROTOCOL in method.attributes or text_attribute(method, ORIGIN) == "run":
                 uses.visit(method, None)
+            elif any(isinstance(op, chor.ConfinedOp) for op in walk(method)):
+                return False
     except _Unsettled:
         return False
     owners = [uses.users[kind] for kind in uses.foreign]

@@ -28,6 +28,7 @@ class Batch:
         return api.verify(
             api.parse_text("".join(program.text for program in self.programs), "batch.pvl"),
             prover=prover,
+            search=False,
             timeout=20 + len(self.programs),
             endpoints=first.endpoints,
             generate_permissions=first.generate_permissions,

@@ -1,4 +1,4 @@
-// RUN: choreo-opt %s -p cp-project | filecheck %s
+// RUN: choreo-opt %s -p 'cp-project{keep_markers=true}' | filecheck %s
 
 // Only `pvl` is left. The receiver must own the field that it writes.
 

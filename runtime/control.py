@@ -54,7 +54,8 @@ def with_calls(routine: Routine, program: Program) -> Generator[None, None, None
                 stack.append(called)
             else:
                 called.close()
-                stack[-1].throw(too_deep())
+                line = cast(Any, stack[-1]).cr_frame.f_lineno
+                raise too_deep(program.lines.get(line))
     except Exception as problem:
         fault = program.located(problem, None)
         if isinstance(fault, Fault):

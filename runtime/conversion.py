@@ -138,7 +138,8 @@ def _tuple(types: Types, value: Any, first: Type, second: Type) -> Any:
     if len(parts := cast(Sequence[Any], value)) != 2:
         return _WRONG
     pair = types.conform(parts[0], first), types.conform(parts[1], second)
-    return parts if type(parts) is tuple and all(map(is_, pair, parts)) else pair
+    is_kept = all(map(is_, pair, parts)) and parts.__class__ is tuple
+    return cast(object, parts if is_kept else pair)
 
 
 def _key(name: Any, type: Type) -> Any:
@@ -156,7 +157,7 @@ def _map(types: Types, value: Any, key: Type, content: Type) -> Any:
         return _WRONG
     checked = types.conform_all(pairs, ("tuple", key, content))
     given = cast(object, value)
-    return given if isinstance(given, Map) and checked is pairs else Map(checked)
+    return given if given.__class__ is Map and checked is pairs else Map(checked)
 
 
 def _is_collection(value: object) -> bool:

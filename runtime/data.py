@@ -37,7 +37,8 @@ class Map(dict[K, V]):
     def _refuse(self, *_: Any, **_named: Any) -> NoReturn:
         raise TypeError("a map cannot be changed: make a new one from dict(map)")
 
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = _refuse
+    setdefault = update = _refuse  # pyright: ignore[reportAssignmentType]
 
 
 @dataclass(frozen=True, slots=True)

@@ -66,8 +66,8 @@ def is_null_access(problem: BaseException) -> bool:
     return isinstance(problem, AttributeError | TypeError) and "NoneType" in str(problem)
 
 
-def too_deep() -> Fault:
-    return Fault("limit", "the recursion is too deep")
+def too_deep(where: Where | None = None) -> Fault:
+    return Fault("limit", "the recursion is too deep", where)
 
 
 def out_of_memory() -> Fault:

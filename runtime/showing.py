@@ -68,7 +68,7 @@ _RULES: dict[type, Callable[[Any, Type, _Show], Any]] = {
     Map: _show_map,
     Some: lambda some, type, show: {"Some": show(some.value, type)},
     Sequence: _show_sequence,
-    object: lambda value, *_: repr(value),
+    object: lambda value, _type, _show: repr(value),
 }
 """How each class of values is shown. The first that fits counts."""
 

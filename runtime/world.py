@@ -6,7 +6,7 @@ import random
 from collections import deque
 from collections.abc import Callable, Coroutine, Generator, Sequence
 from types import coroutine
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from choreo_runtime.channels import Channel, IndexMap, Link, Route
 from choreo_runtime.control import with_calls
@@ -100,7 +100,7 @@ class World:
             routine: Any = program(self, sort.objects[index], *sort.indices(index), *rest)
             task = Task((sort, index), routine)
             if self._has_calls:
-                task.resume = with_calls(routine, self.program).send
+                task.resume = cast(Any, with_calls(routine, self.program)).send
             self.tasks.append(task)
 
     def needs_shared_memory(self, reason: str) -> None:

@@ -2,17 +2,20 @@
 
 import json
 import shlex
+from itertools import islice
 
 import pytest
 from support import EXAMPLES, command, replaced
 from test_gallery import BUGS
 
+from choreo_dialect.checks import check
 from choreo_passes.ep import statements
 from choreo_tools import api
+from choreo_tools.search.arguments import Proposals
 
 # The smallest size for each of the gallery's bugs, in order. `None` is for a bug in the
 # annotations alone, with which every run is right.
-SMALLEST = [0, 1, 2, 1, 2, 2, 3, 3, 2, 1, 2, 1, 2, 2, 2, 2, 2, 2, None, 2, 2, 0, 2, 2, None]
+SMALLEST = [0, 1, 2, 1, 2, 2, 3, 3, 2, 1, 2, 1, 2, 2, 2, 2, 2, 2, None, 2, 2, 0, 3, 2, None]
 
 
 def failure(text, **options):
@@ -59,7 +62,7 @@ FAMILY = "endpoints F[i := 0 .. N] = C();"
         (program("int N", "if (N == 41) { F[N].x := 1; }", "true", FAMILY), {"N": 41}),
         (program("int N", "F[0].x := 1 / (N % 2);", "N > 100", FAMILY), {"N": 102}),
         (program("seq<int> s", "a.x := 1 / (s[1] - 500);", "|s| == 2"), {"s": [0, 500]}),
-        (program("int n", "while (n < 5) {} a.x := 1 / (n - 6);"), {"n": 6}),
+        (program("int n", "while (n == 0) {} a.x := 1 / (n - 2) / n;"), {"n": 2}),
         (program("int n", "a.x := 2; while (n < 1) { a.x := a.x * a.x; } a.x := n / 0;"), {"n": 1}),
     ],
     ids=["narrow", "solved", "constant", "size", "large", "element", "endless", "growing"],
@@ -68,11 +71,19 @@ def test_the_search_finds_a_rare_fault(text, expected):
     assert failure(text, timeout=120).counterexample == expected
 
 
-def test_the_same_seed_gives_the_same_answer():
+def test_a_right_program_is_told_what_was_tried():
     text = program("int N, seq<int> s", "F[i := 0 .. N].x := s[i];", "|s| == N", FAMILY)
     module = api.parse_text(text)
-    assert api.test(module, timeout=120) == api.test(module, timeout=120)
     assert api.test(module, timeout=120) == "held in 400 runs with N up to 8 and |s| up to 8"
+
+
+def test_the_same_seed_gives_the_same_arguments():
+    module = api.parse_text(program("int N, seq<int> s", "", "|s| == N", FAMILY))
+    first, again, other = (
+        list(islice(Proposals(check(module), module.body.block.last_op, seed).small(), 9))
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
 
 
 def test_it_calls_python_only_if_given_some(tmp_path):

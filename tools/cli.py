@@ -104,10 +104,11 @@ class _Progress:
 def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
     def entry(diagnostic: Diagnostic) -> dict[str, object]:
         place = zip(("file", "line", "column"), diagnostic.position or (None,) * 3, strict=True)
-        found = {"code": diagnostic.code, **dict(place), "message": diagnostic.message}
-        if diagnostic.counterexample is None:
-            return found
-        return found | {"counterexample": {"arguments": diagnostic.counterexample}}
+        found: dict[str, object] = {"code": diagnostic.code, **dict(place)}
+        found["message"] = diagnostic.message
+        if diagnostic.counterexample is not None:
+            found["counterexample"] = {"arguments": diagnostic.counterexample}
+        return found
 
     return [entry(diagnostic) for diagnostic in diagnostics]
 

@@ -79,7 +79,7 @@ class Namespace:
     )
     constructors: list[pvl.CallableOp] = field(default_factory=list[pvl.CallableOp])
     generics: dict[str, list[tuple[ast.Callable, Instantiate[pvl.CallableOp]]]] = field(
-        default_factory=dict
+        default_factory=lambda: {}  # noqa: PIE807
     )
     bindings: Bindings = field(default_factory=Bindings)
     broken: set[str] = field(default_factory=set[str])

@@ -203,7 +203,7 @@ class TargetOp(pvl.ChoreoOp):
     def dimensions(self) -> list[SSAValue | Bounds]:
         """For each index of the family, a value or the bounds of a range."""
         if self.ranged is None:
-            return [paired(self.indices)[0]] if self.is_range else list(self.indices)
+            return list(paired(self.indices)) if self.is_range else list(self.indices)
         values, ranged = iter(self.indices), self.ranged.get_values()
         return [
             (next(values), next(values)) if n in ranged else next(values)
@@ -229,8 +229,8 @@ class TargetOp(pvl.ChoreoOp):
         if not self.is_range:
             return Ranges()
         bounds = tuple(index for index in self.dimensions if isinstance(index, tuple))
-        filter = self.regions[1] if len(self.regions) > 1 else None
-        return Ranges(tuple(self.regions[0].block.args), bounds, filter)
+        filter = next(iter(self.regions[1:]), None)
+        return Ranges(tuple(next(iter(self.regions)).block.args), bounds, filter)
 
     @property
     def position(self) -> tuple[SSAValue, ...]:

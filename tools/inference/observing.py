@@ -17,6 +17,7 @@ from choreo_dialect.emit.python.names import descriptor
 from choreo_dialect.ir.builder import Builder
 from choreo_dialect.ir.symbols import Symbols
 from choreo_runtime.errors import Fault
+from choreo_tools.inference.candidates import Group
 from choreo_tools.inference.terms import Site, Term
 from choreo_tools.reference.evaluator import Environment, NotExecutable
 from choreo_tools.reference.interpreter import Routine
@@ -45,7 +46,7 @@ def observe(symbols: Symbols, sites: Sequence[Site]) -> dict[int, list[Snapshot]
                 observer.visits.clear()
                 # What a run saw before it failed is still true.
                 with suppress(Fault, GaveUp, NotExecutable):
-                    observer.run(environment)
+                    observer.play(environment)
                 runs, steps = runs + 1, steps + _STEPS - observer.steps_left
                 if runs == _RUNS or steps > _ALL_STEPS:
                     break
@@ -63,7 +64,9 @@ class _Observer(Trials):
         seen: dict[int, list[Snapshot]],
     ) -> None:
         super().__init__(symbols, op, _STEPS)
-        self.sites = {(site.holder, site.moment): site for site in sites}
+        self.sites: dict[tuple[Operation, str], Site] = {
+            (site.holder, site.moment): site for site in sites
+        }
         self.seen = seen
         self.visits = defaultdict[int, int](int)
         self.drafts: dict[Term, Region] = {}
@@ -87,7 +90,7 @@ class _Observer(Trials):
             self.is_looking, self.evaluating = outer
         return now | {t: (start or now)[t.earlier] for t in site.terms if t.earlier is not None}
 
-    def members_of(self, group: Any, environment: Environment) -> list[Member]:
+    def members_of(self, group: Group, environment: Environment) -> list[Member]:
         if group.target is None:
             return [indices for sort, indices in self.objects if sort is group.sort]
         return [indices for _, indices in self.each(group.target, environment)]

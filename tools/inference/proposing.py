@@ -112,7 +112,8 @@ class Proposer:
             needs_facts = is_vague or any(
                 checked_operands(op) or isinstance(op, pvl.InvocationOp) for op in walk(holder)
             )
-            moments = [*(["entry"] * needs_facts), *(["exit"] * is_vague)]  # pyright: ignore
+            wanted: dict[Moment, bool] = {"entry": needs_facts, "exit": is_vague}
+            moments = [moment for moment in wanted if wanted[moment]]
         for moment in moments:
             assert isinstance(holder, pvl.LoopOp | pvl.CallableOp)
             footprint, relevant = self.footprints[holder], self.relevant

@@ -45,7 +45,7 @@ class Relations:
         plural = [group for group in self.site.groups if group.is_plural]
         for term in self.terms:
             if term.role == "exists" and term.changes and all(self.table([term], term.group)[term]):
-                yield [self.formula([term], lambda _, value: value())]
+                yield [self.formula([term], partial(_is, True))]
         for group in (None, *plural):
             terms = [t for t in self.terms if not _is_plural(t) or t.group is group]
             yield from self.equations(
@@ -113,7 +113,7 @@ class Relations:
             for earlier in others[:number] if term.changes and is_new([term]) else ():
                 pairs = zip(table[earlier], table[term], strict=True)
                 if earlier.type == term.type and all(same(*pair) for pair in pairs):
-                    yield [self.formula([term, earlier], lambda b, x, y: b.eq(x(), y()), group)]
+                    yield [self.formula([term, earlier], _equal, group)]
                     break
             if term.type == pvl.BOOL and term.changes and len(values := set(table[term])) == 1:
                 claim = partial(_is, values.pop())
@@ -233,6 +233,7 @@ class Relations:
                 return own.each(b, body) if own else body(())
 
             def across() -> SSAValue:
+                assert own is not None
                 filled = [other.points(b)[0].are_filled for other in plural if other is not own]
                 whole = partial(own.for_all, b, body)
                 return b.implies(b.all(filled), whole) if filled else whole()
@@ -254,6 +255,10 @@ def _identity(value: object) -> object:
 
 def _is(truth: bool, b: Builder, value: Thunk) -> SSAValue:
     return value() if truth else b.not_(value())
+
+
+def _equal(b: Builder, one: Thunk, other: Thunk) -> SSAValue:
+    return b.eq(one(), other())
 
 
 def _scaled(b: Builder, factor: int, value: Thunk) -> SSAValue:

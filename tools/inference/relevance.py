@@ -74,7 +74,8 @@ def _flows(symbols: Symbols, op: Operation) -> Iterator[tuple[Source, SSAValue]]
         yield from symbols.bindings(op).items()
     elif isinstance(op, pvl.ReturnOp | pvl.DefinitionOp):
         owner = next(outer for outer in ancestors(op) if isinstance(outer, pvl.CallableOp))
-        yield from ((owner, v) for v in ([op.formula] if op.regions else op.operands))  # pyright: ignore
+        results = [op.formula] if isinstance(op, pvl.DefinitionOp) else op.operands
+        yield from ((owner, result) for result in results)
     elif isinstance(op, pvl.EnsuresOp) and isinstance(owner := op.parent_op(), pvl.CallableOp):
         returns = (inner for inner in walk(owner) if isinstance(inner, pvl.ReturnOp))
         values = [value for inner in returns for value in inner.operands]

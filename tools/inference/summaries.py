@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 from xdsl.ir import Block, Operation, SSAValue
 
@@ -141,7 +142,7 @@ class _Execution:
 
     def call(self, op: pvl.CallOp, frame: _Frame, calls: tuple[Operation, ...]) -> _Frame:
         callee = self.symbols.callee(op)
-        arguments = {f: self.value(v, frame) for f, v in self.symbols.bindings(op).items()}
+        arguments: State = {f: self.value(v, frame) for f, v in self.symbols.bindings(op).items()}
         inner = replace(frame.having(arguments), this=callee.this)
         ended = self.run(roots(callee.body), inner, (*calls, callee)).values
         return frame.having({k: v for k, v in ended.items() if isinstance(k, pvl.FieldOp)})
@@ -153,7 +154,8 @@ class _Execution:
         uses = (entry for part in parts for entry in self.footprints.of(part).items())
         paths = (path for path, use in uses if use is Use.WRITTEN)
         lost: list[object] = [p.steps[0] for p in paths if p.root is frame.this and not p.steps[1:]]
-        lost += [v for v in frame.values if isinstance(v, SSAValue) and is_assigned(v, op)]
+        variables = [cast(SSAValue, v) for v in frame.values if isinstance(v, SSAValue)]
+        lost += [variable for variable in variables if is_assigned(variable, op)]
         lost += op.results if isinstance(op, pvl.VarOp) else ()
         return frame.having(dict.fromkeys(lost))
 
@@ -166,12 +168,13 @@ class _Execution:
             if condition is None or size > _LARGEST or a.is_length != c.is_length:
                 return None
 
-            def build(b: Builder) -> SSAValue:
-                return b.select(condition.build(b), partial(a.build, b), partial(c.build, b))
-
-            return Known(build, size, a.is_length)
+            return Known(partial(_choice, condition, a, c), size, a.is_length)
 
         return then.having({key: either(key) for key in {**then.values, **otherwise.values}})
+
+
+def _choice(condition: Known, then: Known, otherwise: Known, b: Builder) -> SSAValue:
+    return b.select(condition.build(b), partial(then.build, b), partial(otherwise.build, b))
 
 
 def _inputs(op: Operation) -> list[SSAValue]:

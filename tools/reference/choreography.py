@@ -99,6 +99,10 @@ class ChoreographyRunner(Targets):
                 pending += ghosts.executed(region.block)
 
     def run(self, environment: Environment) -> State:
+        self.play(environment)
+        return deeply(self.final_state)
+
+    def play(self, environment: Environment) -> None:
         op = self.op
         assert isinstance(op, chor.ChoreographyOp)
         try:
@@ -112,9 +116,9 @@ class ChoreographyRunner(Targets):
                 self.check(op.postconditions, environment, "postcondition", what)
         except RecursionError:
             raise locate(too_deep(), op.run) from None
-        return deeply(self.final_state, op)
 
-    def final_state(self, op: chor.ChoreographyOp) -> State:
+    def final_state(self) -> State:
+        assert isinstance(op := self.op, chor.ChoreographyOp)
         state: State = {}
         for sort in op.sorts:
             members = [made for (own, _), made in self.objects.items() if own is sort.value]

@@ -95,7 +95,7 @@ _OPERATORS: dict[type[Operation], Callable[..., Any]] = {
     **_UNARY,
     **_BINARY,
     pvl.UpdateOp: operators.update,
-    pvl.InsertOp: lambda map, key, value: map.add(key, value),
+    pvl.InsertOp: data.Map[Any, Any].add,
     pvl.MapOp: lambda *parts: data.Map(zip(parts[::2], parts[1::2], strict=True)),
 }
 _SET_OPERATORS: dict[type[Operation], Callable[[Any, Any], Any]] = {

@@ -47,9 +47,9 @@ def occurring(runner: Targets, statement: Operation, environment: Environment) -
     while pending:
         op, scope = pending.pop()
         for target in acts(op):
-            link = target.parent_op()
-            varies = isinstance(link, chor.CommunicateOp) and isinstance(target, sorts.SideOp)
-            ranges = link.ranges if varies and link.varies(target) else target.ranges
+            ranges = target.ranges
+            if isinstance(op, chor.CommunicateOp) and op.ranges.used_in(*target.indices):
+                ranges = op.ranges
             if scope.knows(target.sort, *target.position, *ranges.values):
                 found.members.update(_named(runner, target, ranges, scope.environment))
             else:

@@ -31,8 +31,8 @@ from choreo_tools.targets import PythonTarget
 RUNS = 400
 _STEPS, _SECONDS_A_RUN = 50_000, 0.5
 _LAST_MESSAGES, _LONGEST_VALUE = 4, 200
-_MOST_MISSES = 300
-"""How many proposals in a row may be old ones, or break the precondition."""
+_MOST_MISSES = 100
+"""How many proposals in a row may be old ones."""
 _UNDECIDED = ("missing-impl", "limit")
 """These say nothing about the program."""
 
@@ -120,10 +120,10 @@ class Seeker:
             with _bounded(_SECONDS_A_RUN * (1 + (self.impl is not None) * 9)):
                 if (environment := trials.admit(arguments)) is None:
                     return "refused"
-                expected = trials.run(environment)
+                trials.play(environment)
                 if self.script is not None:
                     engine = "local"
-                    self.compare(arguments, expected)
+                    self.compare(arguments, trials.final_state())
         except GaveUp:
             return "endless"
         except Fault as fault:
@@ -150,7 +150,7 @@ class Seeker:
             trials.trace = trace = _LastMessages()
             self.attempt(finding.arguments)
             trials.trace, finding.messages = None, list(trace.last)
-            if (who := trials.focus or trials.evaluating) in trials.objects and who is not None:
+            if (who := trials.focus) is not None and who in trials.objects:
                 fields = _short(to_json(trials.objects[who], trials.describe))
                 finding.member = f"`{trials.title(who)}`, whose fields are {fields}"
         return finding
@@ -159,12 +159,12 @@ class Seeker:
         """The smallest sizes come first. Then special values take turns with further small ones."""
         small, seen, misses = self.proposals.small(), set[str](), 0
         first = list(islice(small, 40))
-        mixed = (a for pair in zip_longest(self.proposals.special(), small) for a in pair)
-        for arguments in chain(first, mixed):
-            is_new = arguments is not None and (key := json.dumps(arguments)) not in seen
-            misses = 0 if is_new else misses + 1
-            if arguments is not None and is_new:
+        mixed = (a for pair in zip_longest(self.proposals.special(), small) for a in pair if a)
+        for arguments in chain(first, mixed if self.op.parameters else ()):
+            misses += 1
+            if (key := json.dumps(arguments)) not in seen:
                 seen.add(key)
+                misses = 0
                 yield arguments
             elif misses > _MOST_MISSES:
                 return
@@ -198,9 +198,9 @@ class Seeker:
 
         def fails(arguments: Arguments) -> bool:
             outcome = self.attempt(arguments)
-            if is_same := isinstance(outcome, Finding) and _kind(outcome) == _kind(finding):
+            if isinstance(outcome, Finding) and _kind(outcome) == _kind(finding):
                 last[0] = outcome
-            return is_same
+            return last[0] is outcome
 
         yield self.explained(finding)
         for _ in smaller(self.proposals, finding.arguments, fails):

@@ -17,13 +17,12 @@ Shape = dict[SSAValue, int]
 """The value of each integer parameter, and the length of each collection."""
 _EFFORT = 200_000
 """Z3's own count of steps for one query. Unlike a time limit, it always gives the same answer."""
-_OPERATORS: dict[type[Operation], Callable[..., Any]] = {
+_OPERATORS: dict[type[Operation], Callable[[Any, Any], Any]] = {
     pvl.AddOp: operator.add,
     pvl.SubOp: operator.sub,
     pvl.MulOp: operator.mul,
-    pvl.DivOp: operator.truediv,
+    pvl.DivOp: lambda a, b: a / b,
     pvl.ModOp: operator.mod,
-    pvl.NegOp: operator.neg,
     pvl.LtOp: operator.lt,
     pvl.LeOp: operator.le,
     pvl.GtOp: operator.gt,
@@ -46,6 +45,7 @@ class Shapes:
 
     def __init__(self, parameters: Sequence[SSAValue], conditions: Iterable[SSAValue]) -> None:
         self.unknowns = [p for p in parameters if p.type == pvl.INT or has_length(p)]
+        self._solved: dict[object, Shape | None] = {}
         self.z3: Any = None
         with suppress(ImportError):
             self.z3 = importlib.import_module("z3")
@@ -80,8 +80,10 @@ class Shapes:
             make = z3.IntVal if value.type == pvl.INT else z3.BoolVal
             return make(op.value.data, self.context)
         if isinstance(op, pvl.ShortCircuitOp):
-            join = {pvl.AndOp: z3.And, pvl.OrOp: z3.Or}.get(type(op), z3.Implies)
+            join = getattr(z3, op.name.removeprefix("pvl.").title())
             return join(self._term(op.lhs), self._term(op.right))
+        if isinstance(op, pvl.NegOp):
+            return -self._term(op.value)
         if isinstance(op, pvl.NotOp):
             return z3.Not(self._term(op.value))
         if op is None or type(op) not in _OPERATORS:
@@ -98,7 +100,14 @@ class Shapes:
         """Grants the wishes in their order, as far as they fit. `None` if the limits do not."""
         if self.z3 is None:
             return dict(wishes)
-        granted = [] if goal is None else [goal]
+        key = frozenset(wishes.items()), frozenset(limits.items())
+        if goal is None and key not in self._solved:
+            self._solved[key] = self._solve(wishes, limits, [])
+        return self._solved[key] if goal is None else self._solve(wishes, limits, [goal])
+
+    def _solve(
+        self, wishes: Mapping[SSAValue, int], limits: Mapping[SSAValue, int], granted: list[Any]
+    ) -> Shape | None:
         granted += [self.variables[p] <= limit for p, limit in limits.items()]
         if self.solver.check(*granted) != self.z3.sat:
             return None

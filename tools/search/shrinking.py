@@ -43,7 +43,7 @@ def _resized(proposals: Proposals, arguments: Arguments) -> Iterator[Arguments]:
 
 def _cut(value: Any, size: int, order: slice) -> Any:
     """The first elements, or the last."""
-    return size if isinstance(value, int) else (value or [])[order][:size][order]
+    return size if isinstance(value, int) else list[Any](value or ())[order][:size][order]
 
 
 def _simpler(proposals: Proposals, arguments: Arguments) -> Iterator[Arguments]:

@@ -28,7 +28,7 @@ class Exchanges(SortStatements):
 
     def receive_all(
         self,
-        op: ep.GatherOp | ep.ReceiveFromOp,
+        op: ep.GatherOp | ep.ExchangeOp,
         point: str,
         loops: str,
         channel: str,

@@ -126,7 +126,7 @@ TWINS = {
         "a.xs := new int[2]; communicate a.xs -> b.xs;\nb.xs[«1|2»] := 1; // here",
     ),
     "an abstract method": program(
-        r"ensures \result «>|>=» 0; int any();", A, "a.x := 1 / a.any(); // here"
+        r"ensures \result «>|>=» 0; int some();", A, "a.x := 1 / a.some(); // here"
     ),
     "a fact that only seems to hold": program(
         "int part(int d) {\nreturn 10 / d; // here\n}",
@@ -191,9 +191,9 @@ def test_it_works_beside_generated_permissions(prover):
 
 
 def test_it_adds_no_assumption_and_leaves_what_is_abstract():
-    text = proposed(program("int any(C other);", A, "a.x := 1 / a.any(a);", "n > 0"))
+    text = proposed(program("int some(C other);", A, "a.x := 1 / a.some(a);", "n > 0"))
     assert "assume" not in text and "inhale" not in text
-    assert "\n\n  int any(C other);" in text
+    assert "\n\n  int some(C other);" in text
     assert "\n\nrequires n > 0;\nchoreography" in text
 
 

@@ -153,7 +153,7 @@ ASSUMPTIONS = {
         "void m(float64 x, float64 y, float64 z) { "
         "assert [x + y + z] == [«z + (y + x)|x + (y + z)»]; }",
     ),
-    "strings": Case("assertion", 'void m(string s) { assert "a" + «"b"|s» != "ba"; }'),
+    "strings": Case("assertion", 'void m(string s) { assert «"a"|s» + "a" != "ba"; }'),
     "enumerations": Case(
         "assertion", "enum E { A, B } void m(E e) { assert e == A || e == B || «e == null|false»; }"
     ),

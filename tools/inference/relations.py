@@ -155,7 +155,9 @@ class Relations:
                 yield [*steps, *self.unless_unmoved(small, large, table, group)]
         lengths = {tuple(table[t]): t for t in terms[::-1] if t.role == "length" and not t.earlier}
         for term in terms:
-            if not term.changes or term.role == "guard" or term in self.settled:
+            # At a method's entry, an equation may hold of only the calls that were seen.
+            is_fixed = term in self.settled and self.site.moment != "entry"
+            if not term.changes or term.role == "guard" or is_fixed:
                 continue
             is_length = term.role == "length"
             past = next((t for t in terms if t.earlier is term and not is_length), None)

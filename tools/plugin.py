@@ -26,6 +26,9 @@ UNIVERSE = Universe(
         "cp-confine": _lazy("choreo_passes.cp:CpConfinePass"),
         "ep-project": _lazy("choreo_passes.ep:EpProjectPass"),
         "ep-to-pvl": _lazy("choreo_passes.ep_to_pvl:EpToPvlPass"),
+        "convert-pvl-to-std": _lazy("choreo_passes.to_std:ConvertPvlToStdPass"),
+        "convert-ep-to-mpi": _lazy("choreo_passes.to_mpi:ConvertEpToMpiPass"),
+        "convert-while-to-cf": _lazy("choreo_passes.to_std.while_loops:ConvertWhileToCfPass"),
         "prepare-proof": _lazy("choreo_passes.proof:PrepareProofPass"),
     },
     all_targets={

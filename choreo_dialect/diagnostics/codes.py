@@ -53,6 +53,7 @@ Code = Literal[
     "out-of-bounds",
     "null",
     "division-by-zero",
+    "overflow",
     "ill-formed",
     "termination",
     "unsatisfiable",

@@ -33,6 +33,10 @@ def once(command: Command) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
 
 
+def output_of(command: Command) -> str:
+    return subprocess.check_output(list(map(str, command)), env=_ENVIRONMENT, text=True)
+
+
 def best(*commands: Command, repeats: int = 3) -> list[Cost]:
     """The quickest run of each. The commands take turns, so a slow spell hits them alike."""
     rounds = [[once(command) for command in commands] for _ in range(repeats)]

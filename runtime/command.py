@@ -25,7 +25,8 @@ def _positive(text: str) -> int:
 def add_run_options(parser: argparse.ArgumentParser, engines: Sequence[str]) -> None:
     add = parser.add_argument
     add("--arg", action="append", default=[], metavar="NAME=JSON", help="a parameter's value")
-    add("--impl", metavar="FILE.py", help="Python for the abstract methods and constructors")
+    supplied = "Python for the abstract methods and constructors"
+    add("--impl", metavar="FILE.py", help=supplied + " (native: MLIR)" * ("native" in engines))
     add("--engine", choices=engines, default="local")
     add(
         "--ranks",

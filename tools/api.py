@@ -1,5 +1,5 @@
 """
-The Python API: `parse`, `project`, `emit`, `verify` and `run`. See `docs/api.md`.
+The Python API: `parse`, `project`, `emit`, `verify`, `run` and `build`. See `docs/api.md`.
 
 No function changes the module that it is given. Each raises a `ChoreoError`, whose
 `diagnostics` say what is wrong and where.
@@ -30,12 +30,12 @@ from choreo_tools.plugin import UNIVERSE
 from choreo_tools.proving.silicon import Prover
 from choreo_tools.proving.verdict import Proof, ProofError, left_out, prove
 from choreo_tools.reading import parse_sources, read_sources
-from choreo_tools.running import Engine, RunError, execute
+from choreo_tools.running import Engine, RunError, build_executable, execute
 from choreo_tools.targets import apply_pass, lowering_to_pvl
 
 __all__ = [
     "ChoreoError", "CompileError", "Diagnostic", "Proof", "ProofError", "Prover", "RunError",
-    "ToolError", "UsageError", "emit", "parse", "parse_text", "project", "run", "verify",
+    "ToolError", "UsageError", "build", "emit", "parse", "parse_text", "project", "run", "verify",
 ]  # fmt: skip
 
 DEFAULT_TIMEOUT = 300.0
@@ -139,3 +139,15 @@ def run(
         apply_pass("generate-permissions", module)
     request = Request(choreography, arguments or {}, None if impl is None else fspath(impl))
     return execute(module, request, engine, ranks, seed, None if trace is None else fspath(trace))
+
+
+def build(
+    module: ModuleOp,
+    output: str | PathLike[str],
+    *,
+    impl: str | PathLike[str] | None = None,
+    choreography: str | None = None,
+) -> None:
+    """Write a native MPI program. `impl` names an `.mlir` file with the abstract methods."""
+    kernels = None if impl is None else fspath(impl)
+    build_executable(checked_copy(module), fspath(output), kernels, choreography)

@@ -1,4 +1,4 @@
-"""`choreo`: check, verify and run."""
+"""`choreo`: check, verify, run and build."""
 
 import argparse
 import json
@@ -44,6 +44,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         ("check", _check, "report every static error"),
         ("verify", _verify, "prove the program, for all sizes of its families"),
         ("run", _run, "run the endpoints and print their final state"),
+        ("build", _build, "compile the endpoints to a native MPI program"),
     ):
         own = commands.add_parser(name, help=help, description=help)
         own.set_defaults(action=action)
@@ -59,6 +60,10 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
     add_run_options(run, get_args(Engine))
     run.add_argument("--trace", metavar="FILE", help="draw the messages as a Mermaid diagram")
+    add = commands.choices["build"].add_argument
+    add("-o", dest="output", required=True, metavar="PROGRAM", help="the executable to write")
+    add("--impl", metavar="FILE.mlir", help="a func.func for each abstract method")
+    add("--choreography", metavar="NAME", help="which one to build, if there are several")
     return commands.choices.get(command or "", parser)
 
 
@@ -163,6 +168,12 @@ def _final_state(options: argparse.Namespace) -> State | None:
             trace=options.trace,
             generate_permissions=options.generate_permissions,
         )
+
+
+def _build(options: argparse.Namespace) -> int:
+    module = api.parse(*options.files)
+    api.build(module, options.output, impl=options.impl, choreography=options.choreography)
+    return 0
 
 
 def _dispatch() -> int:

@@ -29,7 +29,7 @@ from choreo_tools.console import check_writable, write_file
 from choreo_tools.reference import ChoreographyRunner
 from choreo_tools.targets import PythonTarget
 
-Engine = Literal["local", "reference", "mpi"]
+Engine = Literal["local", "reference", "mpi", "native"]
 
 
 class RunError(ChoreoError):
@@ -59,6 +59,8 @@ def execute(
         raise UsageError("--ranks is for --engine mpi")
     if seed is not None and engine != "local":
         raise UsageError("--seed is for --engine local")
+    if trace_file is not None and engine == "native":
+        raise UsageError("--trace is not for --engine native")
     trace = None if trace_file is None else Trace()
     # Under the user's own `mpiexec`, only rank 0 writes it.
     if trace_file is not None and not (engine == "mpi" and own_rank()):
@@ -90,10 +92,7 @@ def _execute(
     trace: Trace | None,
 ) -> State | None:
     symbols = check(module)
-    refuse_foreign(module, "a program to run")
-    protocols = {
-        op.source_name: op for op in module.ops if isinstance(op, chor.ChoreographyOp | ep.SystemOp)
-    }
+    protocols = _protocols(module)
     protocol = protocols.pop(choose_protocol(list(protocols), request.choreography))
     runner = ChoreographyRunner(symbols, protocol, trace)
     environment = runner.bind(request.arguments)
@@ -104,13 +103,40 @@ def _execute(
         runner.check_precondition(environment)
         return runner.run(environment)
     clauses = [callee for clause in protocol.preconditions for callee in symbols.callees(clause)]
-    if any(callee.is_abstract for callee in symbols.reachable(clauses)):
+    if engine != "native" and any(callee.is_abstract for callee in symbols.reachable(clauses)):
         runner.program.supply(request.impl, {})
     runner.check_precondition(environment)
     for other in protocols.values():
         module.body.block.erase_op(other)
+    if engine == "native":
+        from choreo_tools.native import run_native
+
+        return run_native(module, runner, environment, request.impl)
     request = request._replace(is_checked=True)
     return run_generated(PythonTarget().consume(module), request, engine, ranks, seed, trace)
+
+
+def build_executable(
+    module: ModuleOp, output: str, impl: str | None, choreography: str | None
+) -> None:
+    """It uses up the module."""
+    from choreo_tools.native import build
+
+    protocols = _protocols(module)
+    try:
+        del protocols[choose_protocol(list(protocols), choreography)]
+    except Fault as fault:
+        raise _as_error(fault, None) from None
+    for other in protocols.values():
+        module.body.block.erase_op(other)
+    build(module, output, impl)
+
+
+def _protocols(module: ModuleOp) -> dict[str, chor.ChoreographyOp | ep.SystemOp]:
+    refuse_foreign(module, "a program to run")
+    return {
+        op.source_name: op for op in module.ops if isinstance(op, chor.ChoreographyOp | ep.SystemOp)
+    }
 
 
 def _draw(trace: Trace | None, file: str | None) -> None:

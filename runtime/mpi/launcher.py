@@ -43,6 +43,11 @@ def _mpiexec() -> str:
     return found
 
 
+def local_environment() -> dict[str, str]:
+    """For a launcher whose ranks are all on this machine."""
+    return _DEFAULTS | (_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ)
+
+
 def launch(text: str, request: Request, ranks: int, trace: Trace | None) -> State:
     try:
         with tempfile.TemporaryDirectory(prefix="choreo-") as name:
@@ -66,7 +71,7 @@ def _run_ranks(folder: Path, ranks: int) -> int:
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env=_DEFAULTS | (_LOOPBACK if sys.platform == "linux" else {}) | dict(os.environ),
+            env=local_environment(),
             start_new_session=True,
         )
         try:

@@ -43,18 +43,15 @@ class Program(Layout):
         self.put_off: dict[SSAValue, ep.FindSenderOp] = {}
 
     def define_routine(self, op: ep.Routine) -> None:
-        system, is_method = self.system, isinstance(op, ep.MethodOp)
-        shared, own = system.parameters, op.parameters if is_method else op.own
+        system, shared, own = self.system, self.system.parameters, op.own
+        name = f"{system.source_name}.{op.declaration.source_name}"
+        if isinstance(op, ep.MethodOp):
+            name, own = f"{name}.{title_of(op)}", op.parameters
         types = [lowered(value.type, system) for value in shared]
         types += [i64 for sort in system.sorts for _ in sort.sizes]
         types += [lowered(value.type, op) for value in own]
-        name = [
-            system.source_name,
-            op.declaration.source_name,
-            *([title_of(op)] if is_method else []),
-        ]
         type = FunctionType.from_lists(types, [])
-        self.programs.functions[op] = self.begin(self.unit.fresh(".".join(name)), type)
+        self.programs.functions[op] = self.begin(self.unit.fresh(name), type)
 
         arguments = iter(self.block.args)
         self.bind(shared, list(islice(arguments, len(shared))))
@@ -63,7 +60,7 @@ class Program(Layout):
         self.sort, self.own = op.sort, [self.binders[index] for index in op.own]
         if may_return(op):
             self.variables[RETURNED] = self.boolean(False)
-        with self.counting_depth(is_method):
+        with self.counting_depth(isinstance(op, ep.MethodOp)):
             self.statements(op.body)
         self.put(func.ReturnOp())
 

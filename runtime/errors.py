@@ -66,5 +66,9 @@ def is_null_access(problem: BaseException) -> bool:
     return isinstance(problem, AttributeError | TypeError) and "NoneType" in str(problem)
 
 
-def too_deep() -> Fault:
-    return Fault("limit", "the recursion is too deep")
+def too_deep(where: Where | None = None) -> Fault:
+    return Fault("limit", "the recursion is too deep", where)
+
+
+def out_of_memory() -> Fault:
+    return Fault("limit", "there is not enough memory")

@@ -99,6 +99,10 @@ class ChoreographyRunner(Targets):
                 pending += ghosts.executed(region.block)
 
     def run(self, environment: Environment) -> State:
+        self.play(environment)
+        return deeply(self.final_state)
+
+    def play(self, environment: Environment) -> None:
         op = self.op
         assert isinstance(op, chor.ChoreographyOp)
         try:
@@ -112,9 +116,9 @@ class ChoreographyRunner(Targets):
                 self.check(op.postconditions, environment, "postcondition", what)
         except RecursionError:
             raise locate(too_deep(), op.run) from None
-        return deeply(self.final_state, op)
 
-    def final_state(self, op: chor.ChoreographyOp) -> State:
+    def final_state(self) -> State:
+        assert isinstance(op := self.op, chor.ChoreographyOp)
         state: State = {}
         for sort in op.sorts:
             members = [made for (own, _), made in self.objects.items() if own is sort.value]
@@ -166,6 +170,11 @@ class ChoreographyRunner(Targets):
         self.present = occurring(self, op, environment).among(outer)
         if self.present:
             self.nested(op, self.perform, callee, environment, op)
+        else:
+            known, name = environment | self.arguments_of(op, environment), callee.source_name
+            self.check(
+                callee.preconditions, known, "precondition", f"the precondition of `{name}`", op
+            )
         self.present = outer
 
     # Steps
@@ -198,10 +207,12 @@ class ChoreographyRunner(Targets):
                 (self.existing(sides[0], environment), self.existing(sides[1], environment))
             )
 
-        def at_each_point() -> Iterator[int]:
+        def at_each_point(end: int = 0) -> Iterator[int]:
             for number, point in enumerate(points):
                 environment.update(zip(map(id, ranges.binders), point, strict=True))
+                self.focus = routes[number][end]
                 yield number
+            self.focus = None
 
         gathered = op.gathered
         picking = [n for n, binder in enumerate(ranges.binders) if binder not in gathered]
@@ -210,7 +221,7 @@ class ChoreographyRunner(Targets):
         messages = [self.value(op.message, environment) for _ in at_each_point()]
         for number in at_each_point():
             self.deliver(op, routes[number], messages[number], environment)
-        places: list[Place] = [self.value(op.destination, environment) for _ in at_each_point()]
+        places: list[Place] = [self.value(op.destination, environment) for _ in at_each_point(1)]
         if gathered:
             self.one_each(routes, [(id(holder), at) for holder, at in places], points, "location")
         for place, message in zip(places, messages, strict=True):

@@ -31,7 +31,7 @@ def numeric_protocols(start, how_many):
         *numeric_protocols(0, 1),
         *(
             pytest.param(n, marks=pytest.mark.slow)
-            for n in numeric_protocols(100, examples_count(30))
+            for n in numeric_protocols(100, examples_count(50))
         ),
     ],
 )
@@ -42,7 +42,7 @@ def test_rounds(number):
 
 @pytest.mark.slow
 @settings(
-    max_examples=examples_count(50),
+    max_examples=examples_count(70),
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )

@@ -4,7 +4,6 @@ import argparse
 import json
 import math
 import sys
-import time
 from collections.abc import Iterable
 from contextlib import nullcontext, redirect_stdout
 from typing import NoReturn, get_args
@@ -20,6 +19,7 @@ from choreo_runtime.world import State
 from choreo_tools import __version__, api
 from choreo_tools.console import add_projection_flags, as_choreo_error, report, run_command
 from choreo_tools.running import Engine, TraceError
+from choreo_tools.status_line import StatusLine
 from choreo_tools.targets import apply_pass
 
 _VERDICTS: dict[type[Exception], str] = {api.ProofError: "failed", CompileError: "rejected"}
@@ -71,24 +71,6 @@ def _check(options: argparse.Namespace) -> int:
     return 0
 
 
-class _Progress:
-    """A line on the terminal that counts the seconds."""
-
-    def __init__(self) -> None:
-        self.start = time.monotonic()
-
-    def show(self, text: str) -> None:
-        if sys.stderr.isatty():
-            print(f"\r{text:<40}\r", end="", file=sys.stderr, flush=True)
-
-    def tick(self) -> None:
-        self.show(f"proving... {time.monotonic() - self.start:.0f} s")
-
-    def notify(self, message: str) -> None:
-        self.show("")
-        print(f"choreo: {message}", file=sys.stderr, flush=True)
-
-
 def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
     def entry(diagnostic: Diagnostic) -> dict[str, object]:
         place = zip(("file", "line", "column"), diagnostic.position or (None,) * 3, strict=True)
@@ -98,14 +80,14 @@ def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
 
 
 def _verify(options: argparse.Namespace) -> int:
-    progress = _Progress()
+    progress = StatusLine()
     errors, warnings, verdict, status = (
         tuple[Diagnostic, ...](),
         tuple[Diagnostic, ...](),
         "verified",
         0,
     )
-    with api.Prover(progress.notify, progress.tick) as prover:
+    with api.Prover(progress.notify, lambda: progress.tick(prover.activity())) as prover:
         try:
             warnings = api.verify(
                 api.parse(*options.files),
@@ -123,7 +105,7 @@ def _verify(options: argparse.Namespace) -> int:
             errors, status = error.diagnostics, error.status
             verdict = _VERDICTS.get(type(error), "unknown")
         finally:
-            progress.show("")
+            progress.clear()
         report((*errors, *warnings))
         answer = {"verdict": verdict, "errors": _as_json(errors)}
         answer |= {"warnings": _as_json(warnings)} if warnings else {}

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from xdsl.dialects.builtin import ModuleOp
@@ -17,8 +18,9 @@ from choreo_dialect.diagnostics import (
 )
 from choreo_dialect.emit.viper import Text, has_measures, translate
 from choreo_dialect.ir.symbols import Symbols
+from choreo_tools.proving.activity import Activity
 from choreo_tools.proving.blame import explain, origins
-from choreo_tools.proving.silicon import Failure, Prover, timed_out
+from choreo_tools.proving.silicon import Failure, Prover
 
 _PLUGINS = ":".join(
     f"viper.silver.plugin.standard.{name}"
@@ -28,6 +30,20 @@ _PLUGINS = ":".join(
 
 class ProofError(ChoreoError):
     """The program compiles, and a proof fails."""
+
+
+class TimeOut(ToolError):
+    """The time ran out. `failed` has the errors of the methods that were finished by then."""
+
+    def __init__(self, stuck: Diagnostic, failed: Iterable[Diagnostic]) -> None:
+        super().__init__([stuck])
+        self.failed = tuple(failed)
+
+    def verdict(self) -> ChoreoError:
+        """A proof in which something fails has failed, whatever else is open."""
+        if not self.failed:
+            return self
+        return ProofError([*self.failed, replace(self.diagnostics[0], severity="warning")])
 
 
 class Outcome(NamedTuple):
@@ -52,6 +68,14 @@ class Session:
         self.timeout = timeout
         self._deadline: float | None = None
 
+    def _left(self) -> float:
+        self.prover.set_up()
+        self._deadline = self._deadline or time.monotonic() + self.timeout
+        return self._deadline - time.monotonic()
+
+    def elapsed(self) -> float:
+        return self.timeout - self._left()
+
     def run(self, module: ModuleOp, patience: int | None = None, smoke: bool = False) -> Outcome:
         """
         Prove a prepared module. `patience` limits each query to so many milliseconds. A failure
@@ -59,17 +83,21 @@ class Session:
         """
         symbols = check(module)
         text = translate(module, symbols, smoke)
-        options = ["--plugin", _PLUGINS] if has_measures(module) else []
-        options += ["--assertTimeout", str(patience)] if patience else []
-        self.prover.set_up()
-        self._deadline = self._deadline or time.monotonic() + self.timeout
-        left = self._deadline - time.monotonic()
+        options = _options(module) + (["--assertTimeout", str(patience)] if patience else [])
+        left = max(self._left(), 30) if smoke else self._left()
+        activity = Activity(text, symbols)
+        task = "looking for contradictions" if smoke else "proving"
+        self.prover.activity = lambda: task if smoke else f"{task} {activity.current() or ''}"
         try:
-            failures = self.prover.run(str(text), max(left, 30) if smoke else left, options)
+            failures = self.prover.run(str(text), left, options, activity.trace)
         except ToolError as problem:
-            if problem.diagnostics[0].code == "timeout":
-                raise timed_out(self.timeout) from None
-            raise
+            if problem.diagnostics[0].code != "timeout":
+                raise
+            certain = [f for f in activity.trace.failures if f.is_proof and not patience]
+            failed = Outcome(certain, text, symbols).error(certain).diagnostics
+            raise TimeOut(activity.time_out(self.timeout), failed) from None
+        finally:
+            self.prover.activity = str
         outcome = Outcome(failures, text, symbols)
         for failure in failures:
             if not failure.is_proof:
@@ -77,3 +105,16 @@ class Session:
                 message = f"Silicon cannot check this: {failure.message.strip().splitlines()[0]}"
                 raise ToolError([Diagnostic("tool", message, position_of(where))])
         return outcome
+
+    def run_on(self, failed: Outcome, program: str, seconds: float) -> list[Failure]:
+        """All the failures in a variant of a text that has failed."""
+        options = _options(failed.symbols.module)
+        self.prover.activity = lambda: "the proof has failed: looking for further failures"
+        try:
+            return self.prover.run(program, min(seconds, self._left()), options, go_on=True)
+        finally:
+            self.prover.activity = str
+
+
+def _options(module: ModuleOp) -> list[str]:
+    return ["--plugin", _PLUGINS] if has_measures(module) else []

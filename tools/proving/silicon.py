@@ -12,14 +12,19 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple, Self
+from typing import IO, Any, Self
 
 from choreo_dialect.diagnostics import Diagnostic, ToolError
 from choreo_tools.proving.toolchain import Notify, Toolchain, find_toolchain, tool_error
+from choreo_tools.proving.trace import Failure, Trace
 
+__all__ = ["Cancelled", "Failure", "Prover", "cause_of_stop", "timed_out"]
+
+_TICK_SECONDS = 0.2
+_CANCEL_SECONDS = 20
 _JVM_OPTIONS = ["-Xss128m", "-XX:+UseSerialGC", "-Xms512m", "--enable-native-access=ALL-UNNAMED"]
 _FATAL_HEADINGS = (
     "A fatal error has been detected",
@@ -28,18 +33,8 @@ _FATAL_HEADINGS = (
 )
 
 
-class Failure(NamedTuple):
-    """An error as Silicon reports it. A span is two pairs of a line and a column."""
-
-    id: str
-    message: str
-    site: list[int] | None
-    cause: list[int] | None
-    is_proof: bool
-
-    @property
-    def is_about_termination(self) -> bool:
-        return self.id.startswith(("termination.", "predicateinstance."))
+class Cancelled(BaseException):
+    """A prover's `tick` raises it to give up the proof. The JVM stays for the next one."""
 
 
 def _to_stderr(message: str) -> None:
@@ -47,7 +42,12 @@ def _to_stderr(message: str) -> None:
 
 
 class Prover:
-    """One JVM for any number of proofs. It starts on first use. Use it in a `with`."""
+    """
+    One JVM for any number of proofs. It starts on first use. Use it in a `with`.
+
+    It calls `tick` a few times a second while it waits for Silicon. `activity()` then says what
+    that is working on.
+    """
 
     def __init__(self, notify: Notify = _to_stderr, tick: Callable[[], None] | None = None) -> None:
         self._notify = notify
@@ -57,6 +57,9 @@ class Prover:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._answers = queue.SimpleQueue[str]()
         self._has_proved = False
+        self._owes_answer = False
+        """Whether the worker has yet to answer a proof that was given up."""
+        self.activity: Callable[[], str] = str
 
     def __enter__(self) -> Self:
         return self
@@ -85,6 +88,7 @@ class Prover:
 
     def _kill(self) -> None:
         process, self._process, self._has_proved = self._process, None, False
+        self._owes_answer = False
         if process is not None:
             with suppress(OSError):
                 if hasattr(os, "killpg"):
@@ -120,49 +124,85 @@ class Prover:
         threading.Thread(target=_relay, args=(process.stdout, self._answers), daemon=True).start()
         return process
 
-    def run(self, program: str, timeout: float, options: Sequence[str] = ()) -> list[Failure]:
-        """Empty only if Silicon reports success. Raises `ToolError` if it gives no verdict."""
+    def run(
+        self,
+        program: str,
+        timeout: float,
+        options: Sequence[str] = (),
+        trace: Trace | None = None,
+        go_on: bool = False,
+    ) -> list[Failure]:
+        """
+        Empty only if Silicon reports success. Raises `ToolError` if it gives no verdict. With
+        `go_on` it assumes a claim that fails, and does not stop at a method's first failure.
+        """
         toolchain = self.set_up()
-        deadline = time.monotonic() + timeout
-        self._process = self._process or self._start(toolchain)
-        source = self._path("program.vpr")
-        source.write_text(program, encoding="ascii")
         arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
         # Saturation only guesses at what may be needed later, and with quantifiers it is slow.
-        arguments += ["--proverSaturationTimeout", "0", "--numberOfErrorsToReport", "1"]
+        arguments += ["--proverSaturationTimeout", "0"]
+        arguments += ["--numberOfErrorsToReport", "0" if go_on else "1"]
         # Silicon gives Z3 only 10 ms to find a permission. This asks again, with no limit.
         arguments += ["--exhaleMode", "2"]
-        arguments += [*options, str(source)]
+        source = self._path("program.vpr")
         try:
-            with suppress(BrokenPipeError):
-                print(json.dumps(arguments), file=self._process.stdin, flush=True)
-            answer = self._answer(deadline, timeout)
-            failures = [Failure(**error) for error in answer["errors"]]
-            if not failures and answer["success"] is not True:
+            self._await_given_up()
+            deadline = time.monotonic() + timeout
+            self._process = self._process or self._start(toolchain)
+            source.write_text(program, encoding="ascii")
+            self._send(json.dumps([*arguments, *options, str(source)]))
+            self._owes_answer = True
+            answer = self._answer(deadline, trace or Trace())
+            failures = [Failure(**error) for error in answer["errors"]] if answer else []
+            if answer is not None and not failures and answer["success"] is not True:
                 raise tool_error("Silicon gave no verdict")
+        except Cancelled:
+            self._send("cancel")
+            raise
         except BaseException:
             self._kill()
             raise
+        if answer is None:
+            self._send("cancel")
+            raise timed_out(timeout)
         self._has_proved = True
         return failures
 
-    def _answer(self, deadline: float, timeout: float) -> dict[str, Any]:
+    def _send(self, line: str) -> None:
+        if self._process is not None:
+            with suppress(BrokenPipeError):
+                print(line, file=self._process.stdin, flush=True)
+
+    def _await_given_up(self) -> None:
+        """The answer to an abandoned proof must never be taken for that to the next."""
+        for line in self._lines(time.monotonic() + _CANCEL_SECONDS) if self._owes_answer else ():
+            if not line:
+                break
+            if not Trace().record(json.loads(line)):
+                self._owes_answer = False
+                break
+        if self._owes_answer:
+            self._kill()
+
+    def _lines(self, deadline: float) -> Iterator[str]:
+        """What the worker says until then. An empty line means that it has ended."""
         while (left := deadline - time.monotonic()) > 0:
-            try:
-                line = self._answers.get(timeout=min(left, 0.2))
-            except queue.Empty:
-                if self._tick is not None:
-                    self._tick()
-                continue
+            if self._tick is not None:
+                self._tick()
+            with suppress(queue.Empty):
+                yield self._answers.get(timeout=min(left, _TICK_SECONDS))
+
+    def _answer(self, deadline: float, trace: Trace) -> dict[str, Any] | None:
+        for line in self._lines(deadline):
             if not line:
                 assert self._process is not None
                 log = self._path("log").read_text(errors="replace")
                 raise tool_error(f"Silicon stopped: {cause_of_stop(self._process.wait(), log)}")
-            answer = json.loads(line)
-            if "crash" in answer:
-                raise tool_error(f"Silicon crashed: {answer['crash'].splitlines()[0]}")
-            return answer
-        raise timed_out(timeout)
+            if not trace.record(answer := json.loads(line)):
+                if "crash" in answer:
+                    raise tool_error(f"Silicon crashed: {answer['crash'].splitlines()[0]}")
+                self._owes_answer = False
+                return answer
+        return None
 
 
 def timed_out(seconds: float) -> ToolError:

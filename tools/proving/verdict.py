@@ -18,7 +18,8 @@ from choreo_passes.inline_methods import choreographies
 from choreo_passes.proof import reshape
 from choreo_passes.proof.measures import Cycle, is_hopeless
 from choreo_tools.proving.blame import MEASURE_HELP
-from choreo_tools.proving.session import ProofError, Session
+from choreo_tools.proving.further import all_failures
+from choreo_tools.proving.session import ProofError, Session, TimeOut
 from choreo_tools.proving.silicon import Prover
 from choreo_tools.proving.smoke import find_contradictions
 from choreo_tools.proving.termination import settle_measures
@@ -38,9 +39,12 @@ def prove(module: ModuleOp, prover: Prover, timeout: float) -> Proof:
     session, prepared = Session(prover, timeout), checked_copy(module)
     reshape(prepared)
     unshown = settle_measures(prepared, session)
-    outcome = session.run(prepared)
+    try:
+        outcome = session.run(prepared)
+    except TimeOut as late:
+        raise late.verdict() from None
     if outcome.failures:
-        raise outcome.error(outcome.failures)
+        raise outcome.error(all_failures(outcome, session))
     warnings = _prove_without(unshown, prepared, session) if unshown else []
     warnings += find_contradictions(checked_copy(module), session)
     return Proof(tuple(in_source_order(warnings)))

@@ -153,6 +153,10 @@ class Text:
         yield
         self._spans.append((start, self._point(), origin))
 
+    def spans(self) -> list[tuple[Point, Point, Origin]]:
+        """Every piece that has an origin, from its first character to just after its last."""
+        return self._spans
+
     def origins(self, start: Point, end: Point) -> list[Origin]:
         """What a stretch of the text belongs to, innermost first."""
         around = [origin for first, last, origin in self._spans if first <= start and end <= last]

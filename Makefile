@@ -24,7 +24,7 @@ lint: $(VENV)/all
 	"$(BIN)/pyright" --pythonpath "$(BIN)/python"
 
 bench: $(VENV)/all
-	for name in compiler engines transfers prover; do "$(BIN)/python" benchmarks/$$name.py || failed=1; done; \
+	for name in compiler engines transfers prover watch; do "$(BIN)/python" benchmarks/$$name.py || failed=1; done; \
 	exit $${failed:-0}
 
 $(VENV)/core: pyproject.toml constraints.txt

@@ -6,7 +6,8 @@ import math
 import sys
 from collections.abc import Iterable
 from contextlib import nullcontext, redirect_stdout
-from typing import NoReturn, get_args
+from functools import partial
+from typing import Any, NoReturn, get_args
 
 from choreo_dialect.checks.provable import check_provable
 from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
@@ -21,6 +22,7 @@ from choreo_tools.console import add_projection_flags, as_choreo_error, report, 
 from choreo_tools.running import Engine, TraceError
 from choreo_tools.status_line import StatusLine
 from choreo_tools.targets import apply_pass
+from choreo_tools.watching import watch
 
 _VERDICTS: dict[type[Exception], str] = {api.ProofError: "failed", CompileError: "rejected"}
 
@@ -57,6 +59,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     )
     verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
+    verify.add_argument("--watch", action="store_true", help="prove again on each save")
     add_run_options(run, get_args(Engine))
     run.add_argument("--trace", metavar="FILE", help="draw the messages as a Mermaid diagram")
     return commands.choices.get(command or "", parser)
@@ -79,37 +82,47 @@ def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
     return [entry(diagnostic) for diagnostic in diagnostics]
 
 
+def _proof_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `api.verify`, for a single proof, `--watch` and the language server."""
+    return {
+        "endpoints": options.endpoints,
+        "generate_permissions": options.generate_permissions,
+        "unanimity": not options.no_branch_unanimity,
+        "confinement": not options.no_confinement,
+        "timeout": options.timeout,
+    }
+
+
 def _verify(options: argparse.Namespace) -> int:
+    if options.watch:
+        watch(options.files, partial(_prove, options))
     progress = StatusLine()
+    with api.Prover(progress.notify, lambda: progress.tick(prover.activity())) as prover:
+        return _prove(options, prover, progress)
+
+
+def _prove(options: argparse.Namespace, prover: api.Prover, progress: StatusLine) -> int:
     errors, warnings, verdict, status = (
         tuple[Diagnostic, ...](),
         tuple[Diagnostic, ...](),
         "verified",
         0,
     )
-    with api.Prover(progress.notify, lambda: progress.tick(prover.activity())) as prover:
-        try:
-            warnings = api.verify(
-                api.parse(*options.files),
-                endpoints=options.endpoints,
-                generate_permissions=options.generate_permissions,
-                unanimity=not options.no_branch_unanimity,
-                confinement=not options.no_confinement,
-                timeout=options.timeout,
-                prover=prover,
-            ).warnings
-        except UsageError:
-            raise
-        except Exception as problem:
-            error = as_choreo_error(problem)
-            errors, status = error.diagnostics, error.status
-            verdict = _VERDICTS.get(type(error), "unknown")
-        finally:
-            progress.clear()
-        report((*errors, *warnings))
-        answer = {"verdict": verdict, "errors": _as_json(errors)}
-        answer |= {"warnings": _as_json(warnings)} if warnings else {}
-        print(json.dumps(answer) if options.json else verdict, flush=True)
+    try:
+        module = api.parse(*options.files)
+        warnings = api.verify(module, prover=prover, **_proof_options(options)).warnings
+    except UsageError:
+        raise
+    except Exception as problem:
+        error = as_choreo_error(problem)
+        errors, status = error.diagnostics, error.status
+        verdict = _VERDICTS.get(type(error), "unknown")
+    finally:
+        progress.clear()
+    report((*errors, *warnings))
+    answer = {"verdict": verdict, "errors": _as_json(errors)}
+    answer |= {"warnings": _as_json(warnings)} if warnings else {}
+    print(json.dumps(answer) if options.json else verdict, flush=True)
     return status
 
 

@@ -20,7 +20,8 @@ from choreo_dialect.emit.viper import Text, has_measures, translate
 from choreo_dialect.ir.symbols import Symbols
 from choreo_tools.proving.activity import Activity
 from choreo_tools.proving.blame import explain, origins
-from choreo_tools.proving.silicon import Failure, Prover
+from choreo_tools.proving.memory import Memory, Plan
+from choreo_tools.proving.silicon import Cancelled, Failure, Prover
 
 _PLUGINS = ":".join(
     f"viper.silver.plugin.standard.{name}"
@@ -88,14 +89,24 @@ class Session:
         activity = Activity(text, symbols)
         task = "looking for contradictions" if smoke else "proving"
         self.prover.activity = lambda: task if smoke else f"{task} {activity.current() or ''}"
+        memory = self.prover.memory or Memory()
+        plan = Plan(memory, str(text), options, bool(patience), smoke)
+        if not patience:
+            memory.skipped = [method.name for method in plan.skipped if method.body]
         try:
-            failures = self.prover.run(str(text), left, options, activity.trace)
+            if (failures := plan.answer) is None:
+                failures = self.prover.run(plan.program, left, options, activity.trace)
+                failures = plan.finish(activity.trace, failures)
+        except Cancelled:
+            plan.learn(activity.trace)
+            raise
         except ToolError as problem:
             if problem.diagnostics[0].code != "timeout":
                 raise
+            plan.learn(activity.trace)
             certain = [f for f in activity.trace.failures if f.is_proof and not patience]
             failed = Outcome(certain, text, symbols).error(certain).diagnostics
-            raise TimeOut(activity.time_out(self.timeout), failed) from None
+            raise TimeOut(activity.time_out(self.timeout, plan.skipped_spans()), failed) from None
         finally:
             self.prover.activity = str
         outcome = Outcome(failures, text, symbols)

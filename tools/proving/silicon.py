@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from choreo_dialect.diagnostics import Diagnostic, ToolError
+from choreo_tools.proving.memory import Memory
 from choreo_tools.proving.toolchain import Notify, Toolchain, find_toolchain, tool_error
 from choreo_tools.proving.trace import Failure, Trace
 
@@ -46,10 +47,16 @@ class Prover:
     One JVM for any number of proofs. It starts on first use. Use it in a `with`.
 
     It calls `tick` a few times a second while it waits for Silicon. `activity()` then says what
-    that is working on.
+    that is working on. With `remember`, a proof skips the methods that an earlier one has proved.
     """
 
-    def __init__(self, notify: Notify = _to_stderr, tick: Callable[[], None] | None = None) -> None:
+    def __init__(
+        self,
+        notify: Notify = _to_stderr,
+        tick: Callable[[], None] | None = None,
+        remember: bool = False,
+    ) -> None:
+        self.memory = Memory() if remember else None
         self._notify = notify
         self._tick = tick
         self._toolchain: Toolchain | None = None
@@ -70,17 +77,28 @@ class Prover:
 
     def close(self) -> None:
         """Stop the JVM and the provers."""
-        has_proved, toolchain = self._has_proved, self._toolchain
+        has_proved = self._has_proved
         self._kill()
+        if has_proved:
+            self._make_archive()
         if self._folder is not None:
-            classes = self._path("classes")
-            if has_proved and toolchain and classes.exists() and not toolchain.sound_archive():
-                self._notify("preparing Silicon to start faster next time")
-                # The JVM was killed, perhaps in the middle of a line.
-                classes.write_text(classes.read_text().rpartition("\n")[0] + "\n")
-                toolchain.make_archive(classes)
             self._folder.cleanup()
             self._folder = None
+
+    def save_start_up(self) -> None:
+        """What `close` does for the next start, for a prover that only a signal will end."""
+        if self._has_proved:
+            self._make_archive()
+
+    def _make_archive(self) -> None:
+        classes, toolchain = self._path("classes"), self._toolchain
+        if toolchain and classes.exists() and not toolchain.sound_archive():
+            self._notify("preparing Silicon to start faster next time")
+            # The JVM may be in the middle of a line.
+            whole = self._path("whole-classes")
+            whole.write_text(classes.read_text().rpartition("\n")[0] + "\n")
+            classes.unlink()
+            toolchain.make_archive(whole)
 
     def _path(self, name: str) -> Path:
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="choreo-")

@@ -39,6 +39,8 @@ def prove(module: ModuleOp, prover: Prover, timeout: float) -> Proof:
     session, prepared = Session(prover, timeout), checked_copy(module)
     reshape(prepared)
     unshown = settle_measures(prepared, session)
+    if unshown and prover.memory is not None:
+        prover.memory.forget_failures()
     try:
         outcome = session.run(prepared)
     except TimeOut as late:

@@ -34,5 +34,5 @@ $(VENV)/core: pyproject.toml constraints.txt
 	touch "$@"
 
 $(VENV)/all: $(VENV)/core examples/message-count/pyproject.toml
-	$(INSTALL) -e '.[verify,mpi,dev]' -e examples/message-count
+	$(INSTALL) -e '.[verify,mpi,lsp,dev]' -e examples/message-count
 	touch "$@"

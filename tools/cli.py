@@ -1,4 +1,4 @@
-"""`choreo`: check, verify and run."""
+"""`choreo`: check, verify, run, and the language server."""
 
 import argparse
 import json
@@ -7,7 +7,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import nullcontext, redirect_stdout
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, NoReturn, get_args
+
+from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect.checks.provable import check_provable
 from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
@@ -54,10 +57,18 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         )
         add_projection_flags(own)
     verify, run = commands.choices["verify"], commands.choices["run"]
-    verify.add_argument(
-        "--endpoints", action="store_true", help="prove the endpoint programs instead"
-    )
-    verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
+    help = "serve an editor on standard input and output"
+    lsp = commands.add_parser("lsp", help=help, description=help)
+    lsp.set_defaults(action=_lsp, files=[])
+    lsp.add_argument("--stdio", action="store_true", help="the default; some editors pass it")
+    add_projection_flags(lsp)
+    for proving in (verify, lsp):
+        proving.add_argument(
+            "--endpoints", action="store_true", help="prove the endpoint programs instead"
+        )
+        proving.add_argument(
+            "--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS"
+        )
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
     verify.add_argument("--watch", action="store_true", help="prove again on each save")
     add_run_options(run, get_args(Engine))
@@ -66,12 +77,24 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def _check(options: argparse.Namespace) -> int:
-    module = api.parse(*options.files)
+    _check_module(options, api.parse(*options.files))
+    return 0
+
+
+def _check_module(options: argparse.Namespace, module: ModuleOp) -> None:
     if options.generate_permissions:
         apply_pass("generate-permissions", module)
     apply_pass("chor-inline-methods", module)
     check_provable(module, Symbols(module))
-    return 0
+
+
+def _lsp(options: argparse.Namespace) -> int:
+    if find_spec("pygls") is None:
+        help = "install the extra `lsp`: in a checkout, `pip install '.[lsp]'`"
+        raise api.ToolError([Diagnostic("tool", "the language server is not installed", help=help)])
+    from choreo_tools.lsp.server import serve
+
+    serve(partial(_check_module, options), _proof_options(options))
 
 
 def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:

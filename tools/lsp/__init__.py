@@ -1,0 +1,1 @@
+"""`choreo lsp`, the language server. Only `server` and `convert` need the extra `lsp`."""

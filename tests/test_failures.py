@@ -79,7 +79,10 @@ BODIES = {
 }
 
 
-@pytest.mark.parametrize("case", BODIES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[pytest.mark.slow] * (n > 1)) for n, case in enumerate(BODIES)],
+)
 def test_each_mistake_gets_one_error(case, prover):
     text = PROGRAM % BODIES[case]
     wanted = [n for n, line in enumerate(text.split("\n"), 1) if line.endswith("// error")]

@@ -44,7 +44,7 @@ EDITS = {
         class C { int x; } choreography P() { endpoint a = C(); void set() { a.x := «1|2»; }
         requires Perm(a.x, 1); run { set(); assert a.x == 1; } }""",
 }
-QUICK = ["postcondition", "function behind a function", "axiom", "field"]
+QUICK = ["postcondition", "axiom"]
 
 
 @pytest.fixture

@@ -116,6 +116,17 @@ choreography P({parameters}) {{ endpoint a = C();
 }}"""
 
 
+def time_out(text, prover):
+    """The error once the proof gets as far as the marked line, however slow the machine is."""
+    for seconds in (3, 9, 27, 81):
+        with pytest.raises(api.ChoreoError, match="timed out") as raised:
+            api.verify(api.parse_text(text), prover=prover, timeout=seconds)
+        position = raised.value.diagnostics[-1].position
+        if position and position.line == marked_line(text):
+            return raised.value
+    raise raised.value
+
+
 @pytest.mark.parametrize(
     ("claim", "title"),
     [
@@ -128,22 +139,18 @@ choreography P({parameters}) {{ endpoint a = C();
     ],
 )
 def test_a_time_out_names_what_is_stuck(claim, title, prover):
-    api.verify(api.parse_text("void warm() {}"), prover=prover)
-    text = hard(claim)
-    with pytest.raises(api.ToolError) as raised:
-        api.verify(api.parse_text(text), prover=prover, timeout=6)
-    (error,) = raised.value.diagnostics
-    assert (error.code, error.position.line) == ("timeout", marked_line(text))
+    raised = time_out(hard(claim), prover)
+    (error,) = raised.diagnostics
+    assert (raised.status, error.code) == (3, "timeout")
     assert error.message.endswith(f"of them on {title} in `run`")
     assert "proved by then: `easy`" in error.notes[-1].message
 
 
 @pytest.mark.slow
 def test_a_failure_before_the_time_out_is_the_verdict(prover):
-    text = hard("assert {};").replace("return 1", "return 2")
-    with pytest.raises(api.ProofError) as raised:
-        api.verify(api.parse_text(text), prover=prover, timeout=15)
-    found = [(d.code, d.severity) for d in raised.value.diagnostics]
+    raised = time_out(hard("assert {}; // here").replace("return 1", "return 2"), prover)
+    assert isinstance(raised, api.ProofError)
+    found = [(d.code, d.severity) for d in raised.diagnostics]
     assert found == [("postcondition", "error"), ("timeout", "warning")]
 
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from support import command, started, twins
-from test_failures import hard
+from test_failures import hard, time_out
 
 from choreo_tools import api
 from choreo_tools.proving.members import Members
@@ -104,10 +104,8 @@ def test_only_what_changed_is_proved_and_warnings_stay(remembering, monkeypatch)
 
 @slow
 def test_a_method_that_timed_out_is_not_remembered(remembering):
-    verify("void warm() {}", remembering)
     for _ in range(2):
-        with pytest.raises(api.ToolError, match="proved by then: `easy`"):
-            verify(hard("assert {};"), remembering, timeout=6)
+        assert "proved by then: `easy`" in str(time_out(hard("assert {}; // here"), remembering))
     assert remembering.memory.skipped == ["easy", "P"]
 
 

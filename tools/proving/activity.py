@@ -60,10 +60,10 @@ def title_of(op: pvl.CallableOp) -> str:
 class Activity:
     """One call of Silicon, while it runs."""
 
-    def __init__(self, text: Text, symbols: Symbols) -> None:
+    def __init__(self, text: Text, symbols: Symbols, has_steps: bool) -> None:
         self.text = text
         self.symbols = symbols
-        self.trace = Trace()
+        self.trace = Trace(has_steps)
         self._obligations: dict[str, _Obligation] = {}
 
     def _member(self, span: Span | None) -> pvl.CallableOp | None:

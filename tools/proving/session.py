@@ -86,7 +86,7 @@ class Session:
         text = translate(module, symbols, smoke)
         options = _options(module) + (["--assertTimeout", str(patience)] if patience else [])
         left = max(self._left(), 30) if smoke else self._left()
-        activity = Activity(text, symbols)
+        activity = Activity(text, symbols, has_steps=not smoke)
         task = "looking for contradictions" if smoke else "proving"
         self.prover.activity = lambda: task if smoke else f"{task} {activity.current() or ''}"
         memory = self.prover.memory or Memory()

@@ -154,7 +154,7 @@ class Prover:
         Empty only if Silicon reports success. Raises `ToolError` if it gives no verdict. With
         `go_on` it assumes a claim that fails, and does not stop at a method's first failure.
         """
-        toolchain = self.set_up()
+        toolchain, trace = self.set_up(), trace or Trace()
         arguments = ["--z3Exe", str(toolchain.z3), "--logLevel", "OFF", "--disableDefaultPlugins"]
         # Saturation only guesses at what may be needed later, and with quantifiers it is slow.
         arguments += ["--proverSaturationTimeout", "0"]
@@ -167,9 +167,10 @@ class Prover:
             deadline = time.monotonic() + timeout
             self._process = self._process or self._start(toolchain)
             source.write_text(program, encoding="ascii")
-            self._send(json.dumps([*arguments, *options, str(source)]))
+            arguments += [*options, str(source)]
+            self._send(json.dumps({"arguments": arguments, "steps": trace.has_steps}))
             self._owes_answer = True
-            answer = self._answer(deadline, trace or Trace())
+            answer = self._answer(deadline, trace)
             failures = [Failure(**error) for error in answer["errors"]] if answer else []
             if answer is not None and not failures and answer["success"] is not True:
                 raise tool_error("Silicon gave no verdict")

@@ -33,7 +33,9 @@ class Step(NamedTuple):
 
 
 class Trace:
-    def __init__(self) -> None:
+    def __init__(self, has_steps: bool = False) -> None:
+        self.has_steps = has_steps
+        """Whether Silicon is to log its steps, which costs a little time."""
         self.proved: dict[str, Span | None] = {}
         """The members in which every obligation holds, by their names in Viper."""
         self.failures: list[Failure] = []

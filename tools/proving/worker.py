@@ -26,8 +26,8 @@ _RECORDS = ("execute", "consume", "produce", "conditional edge")
 """The kinds of step that Silicon is to log."""
 
 Message = dict[str, Any]
-Request = tuple[list[str], threading.Event]
-"""Silicon's arguments, and whether the proof has been cancelled."""
+Request = tuple[Message, threading.Event]
+"""Silicon's `arguments` with whether to log its `steps`, and whether the proof was cancelled."""
 
 
 def _stop() -> None:
@@ -77,7 +77,7 @@ class _Proof:
     def scala_list(self, items: list[Any]) -> Any:
         return self.convert.asScala(self.jpype.JClass("java.util.ArrayList")(items)).toList()
 
-    def run(self, arguments: list[str]) -> Message:
+    def run(self, arguments: list[str], steps: bool) -> Message:
         java = self.jpype.JClass
         logger = java("org.slf4j.LoggerFactory").getLogger("ROOT")
         logger.setLevel(java("ch.qos.logback.classic.Level").OFF)
@@ -88,7 +88,8 @@ class _Proof:
         def load(path: Any) -> Any:
             # By now the verifier exists, and has not begun. Another version may keep no log.
             with suppress(Exception):
-                self.log = self.log or self.start_log(frontend.siliconInstance())
+                if steps and self.log is None:
+                    self.log = self.start_log(frontend.siliconInstance())
             return self.scala_object("viper.silver.ast.utility.DiskLoader").loadContent(path)
 
         loader = self.jpype.JProxy("viper.silver.ast.utility.FileLoader", {"loadContent": load})
@@ -181,8 +182,8 @@ class _Proof:
 def _serve(
     proof: _Proof, request: Request, pool: ThreadPoolExecutor, send: Callable[[Message], None]
 ) -> None:
-    arguments, cancelled = request
-    running, deadline, is_done = pool.submit(proof.run, arguments), None, False
+    task, cancelled = request
+    running, deadline, is_done = pool.submit(proof.run, **task), None, False
     while not is_done:
         is_done = bool(wait([running], _POLL_SECONDS).done)
         if cancelled.is_set():

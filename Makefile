@@ -24,7 +24,7 @@ lint: $(VENV)/all
 	"$(BIN)/pyright" --pythonpath "$(BIN)/python"
 
 bench: $(VENV)/all
-	for name in compiler engines transfers native prover proofs; do "$(BIN)/python" benchmarks/$$name.py || failed=1; done; \
+	for name in compiler engines transfers native prover proofs watch; do "$(BIN)/python" benchmarks/$$name.py || failed=1; done; \
 	exit $${failed:-0}
 
 $(VENV)/core: pyproject.toml constraints.txt
@@ -34,5 +34,5 @@ $(VENV)/core: pyproject.toml constraints.txt
 	touch "$@"
 
 $(VENV)/all: $(VENV)/core examples/message-count/pyproject.toml
-	$(INSTALL) -e '.[verify,mpi,dev]' -e examples/message-count
+	$(INSTALL) -e '.[verify,mpi,lsp,dev]' -e examples/message-count
 	touch "$@"

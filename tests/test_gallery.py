@@ -103,6 +103,19 @@ BUGS = [
 ]
 
 
+def verify(text, prover, **options):
+    """With the flag that the example's own header gives."""
+    generates = "--generate-permissions" in text
+    module = api.parse_text(text)
+    return api.verify(
+        module, generate_permissions=generates, prover=prover, search=False, **options
+    )
+
+
+def slow_if(condition, *values):
+    return pytest.param(*values, marks=[pytest.mark.slow] * condition)
+
+
 def test_every_example_is_covered():
     assert {path.stem for path in EXAMPLES.glob("*.pvl")} == set(RUNS) == {bug[0] for bug in BUGS}
 
@@ -113,15 +126,17 @@ def test_projections_read_back(name):
         assert_reads_back(api.project(api.parse(EXAMPLES / f"{name}.pvl"), projection))
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [slow_if(name == "heat", name) for name in RUNS])
 def test_verifies(name, prover):
-    assert api.verify(api.parse(EXAMPLES / f"{name}.pvl"), prover=prover).warnings == ()
+    assert verify((EXAMPLES / f"{name}.pvl").read_text(), prover).warnings == ()
 
 
-@pytest.mark.parametrize("name", ["swap", "scatter_gather", "tree_broadcast", "kv_store"])
+@pytest.mark.parametrize(
+    "name",
+    ["swap", "kv_store", *(slow_if(True, name) for name in ("scatter_gather", "tree_broadcast"))],
+)
 def test_endpoint_programs_verify(name, prover):
-    module = api.parse(EXAMPLES / f"{name}.pvl")
-    assert api.verify(module, endpoints=True, prover=prover).warnings == ()
+    assert verify((EXAMPLES / f"{name}.pvl").read_text(), prover, endpoints=True).warnings == ()
 
 
 def test_endpoints_cannot_do_without_the_channel_invariant(prover):
@@ -130,11 +145,14 @@ def test_endpoints_cannot_do_without_the_channel_invariant(prover):
         api.verify(api.parse_text(text), endpoints=True, prover=prover)
 
 
-@pytest.mark.parametrize(("name", "old", "new", "code", "line"), BUGS)
+@pytest.mark.parametrize(
+    ("name", "old", "new", "code", "line"),
+    [slow_if(bug[0] in ("ring_sum", "heat") and bug is not BUGS[-8], *bug) for bug in BUGS],
+)
 def test_a_bug_fails_the_proof_at_the_right_line(name, old, new, code, line, prover):
     text = replaced((EXAMPLES / f"{name}.pvl").read_text(), old, new)
     with pytest.raises(api.ProofError) as raised:
-        api.verify(api.parse_text(text), prover=prover, timeout=150, search=False)
+        verify(text, prover, timeout=150)
     first = raised.value.diagnostics[0]
     assert (first.code, line in first.position.source_line()) == (code, True), str(first)
 

@@ -247,6 +247,7 @@ s == [0 .. x]
 tuple<C, C>{c, c}.fst == c
 Some(x) == None
 s.removeAt(0) == s
+s.slice(0, 1) == s.prepend(0).append(0)
 u.union(u) == u
 u.intersect(u) == u
 u.difference(u) == u
@@ -333,9 +334,6 @@ empty == empty
 &x == null
 u <= u
 u > u
-s.slice(0, 1) == s
-s.prepend(0) == s
-s.append(0) == s
 u.strictSubsetOf(u)
 perm(c.v) == write
 AutoValue(c.v)

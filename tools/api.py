@@ -133,7 +133,7 @@ def verify(
             found = explained(
                 error.diagnostics, module, attempts.spent, file, infer, generate_permissions
             )
-            raise type(error)(found) from None
+            raise (ProofError if isinstance(error, ProofError) else ToolError)(found) from None
     return Proof(tuple(in_source_order([*left_out(module), *proof.warnings])))
 
 

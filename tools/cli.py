@@ -1,13 +1,16 @@
-"""`choreo`: check, verify, test, run and build."""
+"""`choreo`: check, verify, test, run, build, and the language server."""
 
 import argparse
 import json
 import math
 import sys
-import time
 from collections.abc import Iterable
 from contextlib import nullcontext, redirect_stdout
-from typing import NoReturn, get_args
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, NoReturn, get_args
+
+from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect.checks.provable import check_provable
 from choreo_dialect.diagnostics import CompileError, Diagnostic, UsageError
@@ -20,7 +23,9 @@ from choreo_runtime.world import State
 from choreo_tools import __version__, api
 from choreo_tools.console import add_projection_flags, as_choreo_error, report, run_command
 from choreo_tools.running import Engine, TraceError
+from choreo_tools.status_line import StatusLine
 from choreo_tools.targets import apply_pass
+from choreo_tools.watching import watch
 
 _VERDICTS: dict[type[Exception], str] = {
     api.ProofError: "failed",
@@ -58,17 +63,26 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         )
         add_projection_flags(own)
     verify, run = commands.choices["verify"], commands.choices["run"]
-    verify.add_argument(
-        "--endpoints", action="store_true", help="prove the endpoint programs instead"
-    )
-    verify.add_argument("--infer", action="store_true", help="find the routine annotations")
-    verify.add_argument("--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS")
+    help = "serve an editor on standard input and output"
+    lsp = commands.add_parser("lsp", help=help, description=help)
+    lsp.set_defaults(action=_lsp, files=[])
+    lsp.add_argument("--stdio", action="store_true", help="the default; some editors pass it")
+    add_projection_flags(lsp)
+    for proving in (verify, lsp):
+        proving.add_argument(
+            "--endpoints", action="store_true", help="prove the endpoint programs instead"
+        )
+        proving.add_argument("--infer", action="store_true", help="find the routine annotations")
+        proving.add_argument(
+            "--timeout", type=_seconds, default=api.DEFAULT_TIMEOUT, metavar="SECONDS"
+        )
     verify.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
+    verify.add_argument("--watch", action="store_true", help="prove again on each save")
     test = commands.choices["test"]
     test.add_argument("--timeout", type=_seconds, default=api.DEFAULT_SEARCH, metavar="SECONDS")
     test.add_argument("--seed", type=int, default=0, help="try other arguments")
     test.add_argument("--json", action="store_true", help="print the verdict and errors as JSON")
-    for own in (verify, test):
+    for own in (verify, test, lsp):
         own.add_argument("--impl", metavar="FILE.py", help="Python for what is abstract")
     add_run_options(run, get_args(Engine))
     run.add_argument("--trace", metavar="FILE", help="draw the messages as a Mermaid diagram")
@@ -80,30 +94,24 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def _check(options: argparse.Namespace) -> int:
-    module = api.parse(*options.files)
+    _check_module(options, api.parse(*options.files))
+    return 0
+
+
+def _check_module(options: argparse.Namespace, module: ModuleOp) -> None:
     if options.generate_permissions:
         apply_pass("generate-permissions", module)
     apply_pass("chor-inline-methods", module)
     check_provable(module, Symbols(module))
-    return 0
 
 
-class _Progress:
-    """A line on the terminal that counts the seconds."""
+def _lsp(options: argparse.Namespace) -> int:
+    if find_spec("pygls") is None:
+        help = "install the extra `lsp`: in a checkout, `pip install '.[lsp]'`"
+        raise api.ToolError([Diagnostic("tool", "the language server is not installed", help=help)])
+    from choreo_tools.lsp.server import serve
 
-    def __init__(self) -> None:
-        self.start = time.monotonic()
-
-    def show(self, text: str) -> None:
-        if sys.stderr.isatty():
-            print(f"\r{text:<40}\r", end="", file=sys.stderr, flush=True)
-
-    def tick(self) -> None:
-        self.show(f"proving... {time.monotonic() - self.start:.0f} s")
-
-    def notify(self, message: str) -> None:
-        self.show("")
-        print(f"choreo: {message}", file=sys.stderr, flush=True)
+    serve(partial(_check_module, options), _proof_options(options))
 
 
 def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
@@ -118,39 +126,49 @@ def _as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, object]]:
     return [entry(diagnostic) for diagnostic in diagnostics]
 
 
+def _proof_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `api.verify`, for a single proof, `--watch` and the language server."""
+    return {
+        "infer": options.infer,
+        "impl": options.impl,
+        "endpoints": options.endpoints,
+        "generate_permissions": options.generate_permissions,
+        "unanimity": not options.no_branch_unanimity,
+        "confinement": not options.no_confinement,
+        "timeout": options.timeout,
+    }
+
+
 def _verify(options: argparse.Namespace) -> int:
-    progress = _Progress()
+    if options.watch:
+        watch(options.files, partial(_prove, options))
+    progress = StatusLine()
+    with api.Prover(progress.notify, lambda: progress.tick(prover.activity())) as prover:
+        return _prove(options, prover, progress)
+
+
+def _prove(options: argparse.Namespace, prover: api.Prover, progress: StatusLine) -> int:
     errors, warnings, verdict, status = (
         tuple[Diagnostic, ...](),
         tuple[Diagnostic, ...](),
         "verified",
         0,
     )
-    with api.Prover(progress.notify, progress.tick) as prover:
-        try:
-            warnings = api.verify(
-                api.parse(*options.files),
-                infer=options.infer,
-                endpoints=options.endpoints,
-                generate_permissions=options.generate_permissions,
-                unanimity=not options.no_branch_unanimity,
-                confinement=not options.no_confinement,
-                timeout=options.timeout,
-                prover=prover,
-                impl=options.impl,
-            ).warnings
-        except UsageError:
-            raise
-        except Exception as problem:
-            error = as_choreo_error(problem)
-            errors, status = error.diagnostics, error.status
-            verdict = _VERDICTS.get(type(error), "unknown")
-        finally:
-            progress.show("")
-        report((*errors, *warnings))
-        answer = {"verdict": verdict, "errors": _as_json(errors)}
-        answer |= {"warnings": _as_json(warnings)} if warnings else {}
-        print(json.dumps(answer) if options.json else verdict, flush=True)
+    try:
+        module = api.parse(*options.files)
+        warnings = api.verify(module, prover=prover, **_proof_options(options)).warnings
+    except UsageError:
+        raise
+    except Exception as problem:
+        error = as_choreo_error(problem)
+        errors, status = error.diagnostics, error.status
+        verdict = _VERDICTS.get(type(error), "unknown")
+    finally:
+        progress.clear()
+    report((*errors, *warnings))
+    answer = {"verdict": verdict, "errors": _as_json(errors)}
+    answer |= {"warnings": _as_json(warnings)} if warnings else {}
+    print(json.dumps(answer) if options.json else verdict, flush=True)
     return status
 
 

@@ -29,7 +29,7 @@ _SIZES = r"(\[ [^;]*? \] )+"
 _FORMS = [
     _Form("`decreases` without a measure", r"decreases @ ;"),
     _Form("axioms outside an `adt`", r"axiom NAME @ \{"),
-    _Form("generic constructors", r"constructor @ <"),
+    _Form("generic constructors", r"constructor < [^;(]* @ \("),
     _Form("floats of 32 bits", r"\d\.\d+ @ [fF] "),
     _Form("bags", r" b @ \{"),
     _Form("set comprehensions", r"@ \|", inside="{"),

@@ -107,9 +107,9 @@ def verify(
     Prove the choreographic projection or, with `endpoints`, the endpoint programs. It returns
     only if every obligation holds. With `infer`, it first finds what annotations it can. Pass a
     `Prover` to use one JVM for many proofs. With `search`, a failure or a time-out starts a
-    search for a counterexample, whose runs may call `impl`.
+    search for further failures and for a counterexample, whose runs may call `impl`.
     """
-    options = ProofOptions(endpoints, unanimity, confinement)
+    options = ProofOptions(endpoints, unanimity, confinement, all_failures=search)
     prepared = checked_copy(module)
     if generate_permissions:
         apply_pass("generate-permissions", prepared)

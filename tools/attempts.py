@@ -21,6 +21,7 @@ class ProofOptions(NamedTuple):
     endpoints: bool = False
     unanimity: bool = True
     confinement: bool = True
+    all_failures: bool = False
 
 
 class Attempts:
@@ -39,13 +40,14 @@ class Attempts:
         if not self.options.endpoints and has_hard_index(module):
             apply_pass("isolate-arithmetic", isolated := checked_copy(module))
             try:
-                return self._prove(isolated)
+                return self._prove(isolated, lambda _: False)
             except ProofError as error:
                 if self.is_enough(error):
                     raise
-        return self._prove(checked_copy(module))
+        wants_all = self.options.all_failures
+        return self._prove(checked_copy(module), lambda e: wants_all and not self.is_enough(e))
 
-    def _prove(self, module: ModuleOp) -> Proof:
+    def _prove(self, module: ModuleOp, wants_all: Callable[[ProofError], bool]) -> Proof:
         """It uses up the module."""
         options, uncovered = self.options, list[Diagnostic]()
         if options.endpoints:
@@ -58,7 +60,7 @@ class Attempts:
         self.prover.set_up()
         start = time.monotonic()
         try:
-            proof = prove(module, self.prover, self.timeout, self.spent)
+            proof = prove(module, self.prover, self.timeout, self.spent, wants_all)
         finally:
             self.spent += time.monotonic() - start
         return Proof((*uncovered, *proof.warnings))

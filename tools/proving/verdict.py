@@ -1,6 +1,6 @@
 """Proves a module, and then checks that the proof is not an empty one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -34,8 +34,17 @@ class Proof:
     warnings: tuple[Diagnostic, ...] = ()
 
 
-def prove(module: ModuleOp, prover: Prover, timeout: float, spent: float = 0) -> Proof:
-    """Raises `ProofError` if an obligation fails, and `ToolError` if there is no answer."""
+def prove(
+    module: ModuleOp,
+    prover: Prover,
+    timeout: float,
+    spent: float = 0,
+    wants_all: Callable[[ProofError], bool] = lambda _: True,
+) -> Proof:
+    """
+    Raises `ProofError` if an obligation fails, and `ToolError` if there is no answer. `wants_all`
+    says, of each method's first failure, whether to look for those that it hides.
+    """
     session, prepared = Session(prover, timeout, spent), checked_copy(module)
     reshape(prepared)
     unshown = settle_measures(prepared, session)
@@ -46,7 +55,8 @@ def prove(module: ModuleOp, prover: Prover, timeout: float, spent: float = 0) ->
     except TimeOut as late:
         raise late.verdict() from None
     if outcome.failures:
-        raise outcome.error(all_failures(outcome, session))
+        first = outcome.error(outcome.failures)
+        raise outcome.error(all_failures(outcome, session)) if wants_all(first) else first
     warnings = _prove_without(unshown, prepared, session) if unshown else []
     warnings += find_contradictions(checked_copy(module), session)
     return Proof(tuple(in_source_order(warnings)))

@@ -15,7 +15,7 @@ test: $(VENV)/all
 	"$(BIN)/pytest" -q --durations 5 -n 2 --dist worksteal
 
 test-slow: $(VENV)/all
-	"$(BIN)/pytest" -q -m slow
+	"$(BIN)/pytest" -q -m slow -n 2 --dist worksteal
 
 lint: $(VENV)/all
 	"$(BIN)/ruff" check .

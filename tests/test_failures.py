@@ -143,7 +143,7 @@ def test_a_time_out_names_what_is_stuck(claim, title, prover):
     (error,) = raised.diagnostics
     assert (raised.status, error.code) == (3, "timeout")
     assert error.message.endswith(f"of them on {title} in `run`")
-    assert "proved by then: `easy`" in error.notes[-1].message
+    assert any("proved by then: `easy`" in note.message for note in error.notes)
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from choreo_tools.inference import prove_with_inference
 from choreo_tools.inference.equations import equations
 from choreo_tools.inference.proposing import Proposer
 
-QUICK = ("scatter_gather", "two_phase_commit")
+QUICK = ("two_phase_commit",)
 NAMES = [
     pytest.param(path.stem, marks=[] if path.stem in QUICK else [pytest.mark.slow])
     for path in sorted(EXAMPLES.glob("*.pvl"))

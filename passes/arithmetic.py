@@ -17,6 +17,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     ancestors,
     conjuncts,
+    effects_of,
     free_binders,
     same,
     tree,
@@ -30,6 +31,7 @@ from choreo_passes.endpoints import stands_for
 from choreo_passes.inline_methods import choreographies, flatten
 from choreo_passes.inverses import Inverse
 from choreo_passes.members import Members
+from choreo_passes.participants import involves_everyone, participants_in
 from choreo_passes.points import Point, Points
 from choreo_passes.products import Products, is_nonlinear
 from choreo_passes.rules import Rule, apply_rules
@@ -73,6 +75,15 @@ def _is_hard(side: sorts.SideOp) -> bool:
     return any(is_nonlinear(op) and op is not rotation for op in tree(index))
 
 
+def _decides_nothing(side: sorts.SideOp) -> bool:
+    """Whether no endpoint works out from this index if it takes part in a branch around it."""
+    around = list(ancestors(side))
+    routine = next(op for op in around if isinstance(op, chor.RunOp | chor.MethodOp))
+    table = participants_in(routine)
+    branches = [op for op in around if isinstance(op, chor.BranchOp) and not involves_everyone(op)]
+    return all(group.is_everyone for op in branches for group in table[op][side.sort].values())
+
+
 @dataclass
 class IsolateIndexMap(Rule[sorts.SideOp]):
     """
@@ -88,7 +99,7 @@ class IsolateIndexMap(Rule[sorts.SideOp]):
         return Products(self.symbols)
 
     def applies(self, op: sorts.SideOp) -> bool:
-        return _is_hard(op) and _Lemma(self.symbols, op).is_closed
+        return _is_hard(op) and _decides_nothing(op) and _Lemma(self.symbols, op).is_closed
 
     def rewrite(self, op: sorts.SideOp, b: Builder) -> None:
         lemma = _Lemma(self.symbols, op)
@@ -110,7 +121,7 @@ class MirrorIndexMap(Rule[chor.CommunicateOp]):
     def applies(self, op: chor.CommunicateOp) -> bool:
         call = op.receiver.indices[0].owner if _is_pairing(op) else None
         is_opaque = isinstance(call, pvl.ApplyOp) and self.symbols.callee(call).is_abstract
-        return call is not None and not is_opaque
+        return call is not None and not is_opaque and not effects_of(op.message) & pvl.MUTATES
 
     def rewrite(self, op: chor.CommunicateOp, b: Builder) -> None:
         points, index = Points(b, op.ranges), op.receiver.indices[0]
@@ -163,7 +174,8 @@ class _Lemma:
             part
             for formula in formulas
             for part in conjuncts(formula)
-            if not (self.symbols.reads_heap(part) or is_choreographic(part))
+            if part.type != pvl.RESOURCE
+            and not (self.symbols.reads_heap(part) or is_choreographic(part))
             and not any(isinstance(op, pvl.QuantifierOp | pvl.OldOp) for op in tree(part))
             and not any(map(sorts.is_sort, free_binders(part)))
         ]
@@ -195,7 +207,8 @@ class _Lemma:
     def counting(self, loop: chor.ForOp) -> Iterator[Fact]:
         self.aliases |= dict.fromkeys(loop.counters, loop.counter)
         claims = self.usable(*(clause.formula for clause in loop.invariants), loop.condition)
-        if len(self.usable(loop.start, loop.following)) == 2 and claims:
+        form = [loop.start, loop.following, *conjuncts(loop.condition)]
+        if self.usable(*form) == form:
             self.values.append(loop.counter)
             yield lambda c: c.b.all(counter_facts(c, loop, partial(c.value, loop.counter)))
         yield from (partial(_holds, part) for part in claims)

@@ -30,6 +30,9 @@ def as_while(copier: Copier, op: CountedOp) -> None:
 
     b.while_(contract, partial(copier.value, op.condition), body)
     inherit(b.ops[-1], op)
+    # An error about an expression must not point at the counter's declaration.
+    for read in (use.operation for use in variable.uses if isinstance(use.operation, pvl.ReadOp)):
+        read.location = (read.results[0].get_user_of_unique_use() or read).location
 
 
 def counter_facts(copier: Copier, op: CountedOp, counter: Thunk) -> Iterator[Thunk]:

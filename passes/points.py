@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from xdsl.ir import SSAValue
+from xdsl.ir import Attribute, SSAValue
 
-from choreo_dialect import pvl
-from choreo_dialect.ir.builder import Binder, Builder, Substitution, Thunk, extended
+from choreo_dialect import pvl, sorts
+from choreo_dialect.ir.builder import Binder, Builder, Substitution, Thunk, extended, holder_of
+from choreo_dialect.ir.families import for_all_below
 from choreo_dialect.sorts.ranges import Ranges
 from choreo_dialect.support.names import name_of
 
@@ -101,6 +102,21 @@ class Points:
             return b.all([*within, partial(self.passes, point), *wanted])
 
         return b.quantifier(pvl.ExistsOp, ranged, *self.titles) if self.titles else ranged()
+
+    def table(
+        self, name: str, type: Attribute, binders: Sequence[SSAValue]
+    ) -> Callable[[Point], SSAValue]:
+        """New sequences, nested once for each of these binders and long enough for its range."""
+        b, numbers = self.b, [self.ranges.binders.index(binder) for binder in binders]
+        table = partial(b.read, b.var(name, sorts.nested(holder_of(type), len(numbers))))
+        ends = [self.bounds(n)[1] for n in numbers]
+
+        def is_long_enough(indices: Point) -> SSAValue:
+            return b.le(ends[len(indices)](), b.size(b.member(table(), indices)))
+
+        for depth in range(len(numbers)):
+            b.formula(pvl.AssumeOp, partial(for_all_below, b, ends[:depth], is_long_enough))
+        return lambda point: b.member(table(), [point[n] for n in numbers])
 
     def par(self, content: Callable[[Point], None]) -> None:
         """A thread for each point within the bounds. `content` has to apply the filter."""

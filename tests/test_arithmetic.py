@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 from adversary import owners
-from support import ROOT, replaced
+from support import ROOT, replaced, twins
 from xdsl.context import Context
 
 from choreo_dialect import pvl
@@ -46,6 +46,50 @@ def test_the_laws_hold_of_the_real_operators(prover):
     api.verify(api.parse_text(real + "".join(methods)), prover=prover)
     with pytest.raises(api.ProofError):
         api.verify(api.parse_text(real + replaced(methods[0], "x < y", "x <= y")), prover=prover)
+
+
+def spread(body, facts="", size="N * K"):
+    return rf"""
+        pure int partner(int i, int n) = n - 1 - i;
+        class C {{ int x; int next() {{ return 1; }} }}
+        requires N >= 2 && K >= 0;
+        choreography P(int N, int K) {{
+          endpoints F[i := 0 .. N] = C();
+          endpoints G[i := 0 .. {size}] = C();
+          context_everywhere N >= 2 && K >= 0; {facts}
+          run {{ {body} }}
+        }}"""
+
+
+def verify(text, prover):
+    return api.verify(api.parse_text(text), generate_permissions=True, prover=prover, search=False)
+
+
+def test_an_index_that_decides_who_takes_part_is_defined_at_the_branch(prover):
+    body = (
+        r"if ((\endpoint F[0]; true) && (\endpoint G[0]; true)) { for (int k = 0 .. K) { "
+        "communicate F[i := 0 .. 1].x -> G[i + 1 % «(K + 1)|K»].x; } }"
+    )
+    right, wrong = twins(spread(body, size="N"))
+    verify(right, prover)
+    with pytest.raises(api.ProofError, match="division-by-zero"):
+        verify(wrong, prover)
+
+
+SPREAD = "communicate F[i := 0 .. N].x -> G[i * (K + 1)].x;"
+
+
+@pytest.mark.parametrize(
+    ("body", "facts"),
+    [
+        (f"for (int k = 0 .. |F|) {{ {SPREAD} }}", ""),
+        (SPREAD, "requires N > 1 ==> (N > 0 ** K >= 0);"),
+        ("communicate F[i := 0 .. N]: F[i].next() + 1 -> F[partner(i, N)].x;", ""),
+    ],
+    ids=["a limit that is no parameter", "a fact that is a resource", "a call in the message"],
+)
+def test_what_a_lemma_cannot_use_does_no_harm(body, facts, prover):
+    assert verify(spread(body, facts, "N * (K + 1)"), prover).warnings == ()
 
 
 def has_markers(text):

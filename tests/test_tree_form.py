@@ -24,7 +24,7 @@ def may_sink(op):
     following = op.next_op
     if not isinstance(op, pvl.Expression) or following is None or following.next_op is None:
         return False
-    return not any(op.results[0] in inner.operands for inner in walk(following))
+    return not any(set(op.results) & set(inner.operands) for inner in walk(following))
 
 
 def sink(op):

@@ -618,6 +618,25 @@ ENDPOINT_PROGRAMS = {
         "precondition",
         among("a", "m(«1|0»);", contract="requires k > 0; void m(int k) { if (k > 1) m(k - 1); }"),
     ),
+    "an invariant speaks of the state before the messages": Case(
+        "assertion",
+        r"""
+        class C {
+          final int[] xs;
+          requires n >= 0; ensures \array(xs, n) ** Perm(xs[*], 1);
+          constructor(int n) { xs = new int[n]; }
+        }
+        context_everywhere n >= 1;
+        choreography P(int n, boolean go) {
+          endpoints F[i := 0 .. n] = C(n);
+          context (\endpoint F[i := 0 .. n]; \array(F[i].xs, n) ** Perm(F[i].xs[*], 1));
+          run { if (go) {
+            channel_invariant i == j ==> \msg == F[j].xs[i] + 1;
+            communicate F[i := 0 .. n]: F[i].xs[i] + 1 -> F[j := 0 .. n]: F[j].xs[i];
+            assert (\endpoint F[i := 0 .. n]; «go|F[i].xs[i] == 42»);
+          } }
+        }""",
+    ),
     "two senders": Case(
         "not-injective",
         given("n > 2", "F", "communicate F[i := 0 .. 2]: F[i].x -> F[i * «i|(i - 1)»].y;"),

@@ -8,7 +8,7 @@ from xdsl.context import Context
 from xdsl.dialects.builtin import ModuleOp
 
 from choreo_dialect.checks import checked_copy
-from choreo_dialect.diagnostics import Diagnostic
+from choreo_dialect.diagnostics import CompileError, Diagnostic
 from choreo_passes.arithmetic import has_hard_index
 from choreo_passes.cp import CpProjectPass
 from choreo_passes.ep.coverage import cover_claims
@@ -44,6 +44,8 @@ class Attempts:
             except ProofError as error:
                 if self.is_enough(error):
                     raise
+            except CompileError:
+                pass  # If the program itself has one, it comes again below.
         wants_all = self.options.all_failures
         return self._prove(checked_copy(module), lambda e: wants_all and not self.is_enough(e))
 

@@ -6,14 +6,14 @@ each member reads, which needs only some permission of its own. A call then take
 contract into a `par` block, and a write just its location.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, holder_of
-from choreo_dialect.ir.families import extents, for_all_below
+from choreo_dialect.ir.families import extents
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
     depends_on,
@@ -83,27 +83,12 @@ class Simultaneous:
             if sole := self.b.sole_value(value.type):
                 self.recorded[value] = lambda _: sole()
 
-    def _table(
-        self, name: str, value: SSAValue, binders: Sequence[SSAValue]
-    ) -> Callable[[Point], SSAValue]:
-        """New sequences, nested once for each of these binders and long enough for its range."""
-        b, numbers = self.b, [self.ranges.binders.index(binder) for binder in binders]
-        table = partial(b.read, b.var(name, sorts.nested(holder_of(value.type), len(numbers))))
-        ends = [self.points.bounds(n)[1] for n in numbers]
-
-        def is_long_enough(indices: Point) -> SSAValue:
-            return b.le(ends[len(indices)](), b.size(b.member(table(), indices)))
-
-        for depth in range(len(numbers)):
-            b.formula(pvl.AssumeOp, partial(for_all_below, b, ends[:depth], is_long_enough))
-        return lambda point: b.member(table(), [point[n] for n in numbers])
-
     def _record(self, who: sorts.TargetOp, value: SSAValue, name: str) -> None:
         b, binders = self.b, self.ranges.used_in(value, *who.position)
         if self.ranges.filter or depends_on(value, *self.recorded):
             binders = self.ranges.binders
         if binders:
-            get = self._table(name, value, binders)
+            get = self.points.table(name, value.type, binders)
 
             def fact(point: Point) -> SSAValue:
                 return b.eq(get(point), self.by(who, point, partial(self.at, point, value)))
@@ -133,7 +118,7 @@ class Simultaneous:
         wants_result = name is not None or any(c.body.block.args for c in callee.postconditions)
         points, get = self.points, None
         if wants_result:
-            get = self._table(name or "results", op.results[0], self.ranges.binders)
+            get = points.table(name or "results", op.results[0].type, self.ranges.binders)
         label = b.label("before") if looks_back(symbols, callee) else None
 
         def content(point: Point) -> None:

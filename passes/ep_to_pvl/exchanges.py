@@ -133,22 +133,29 @@ class Exchange:
         b.write(self.points.at(point, self.op.payload), message())
 
     def receive_all(self) -> None:
-        b, points = self.b, self.points
-        hoist(self.copier, self.symbols, self.op.payload, *self.op.ranges.binders)
+        """The invariants come before any write, so a sequence foretells the messages."""
+        b, points, type = self.b, self.points, self.op.mesh.message_type
+        foretold = self.op.invariant and points.table("messages", type, self.op.ranges.binders)
+
+        def gained(point: Point) -> SSAValue:
+            assert foretold is not None
+            return self.invariant(partial(foretold, point), point)
 
         def thread(point: Point) -> None:
             place = partial(points.at, point, self.op.payload)
             points.clause(pvl.ContextOp, point, lambda: b.perm(place()), blame="write")
+            if foretold:
+                points.clause(pvl.EnsuresOp, point, lambda: b.eq(b.read(place()), foretold(point)))
             b.body(partial(points.only_if_passing, point, partial(store, place, point)))
 
         def store(place: Thunk, point: Point) -> None:
             b.write(place(), self.incoming(point))
+            if foretold:
+                b.formula(pvl.AssumeOp, lambda: b.eq(b.read(place()), foretold(point)))
 
-        def gained(point: Point) -> SSAValue:
-            return self.invariant(lambda: b.read(points.at(point, self.op.payload)), point)
-
-        points.par(thread)
         self.state(pvl.InhaleOp, partial(points.each, gained))
+        hoist(self.copier, self.symbols, self.op.payload, *self.op.ranges.binders)
+        points.par(thread)
 
     def receive_if_found(self) -> None:
         """All messages have one place, so there must be at most one. Search for it."""

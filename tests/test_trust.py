@@ -623,13 +623,13 @@ ENDPOINT_PROGRAMS = {
         r"""
         class C {
           final int[] xs;
-          requires n >= 0; ensures \array(xs, n) ** Perm(xs[*], 1);
+          requires n >= 0; ensures xs.length == n;
           constructor(int n) { xs = new int[n]; }
         }
         context_everywhere n >= 1;
         choreography P(int n, boolean go) {
           endpoints F[i := 0 .. n] = C(n);
-          context (\endpoint F[i := 0 .. n]; \array(F[i].xs, n) ** Perm(F[i].xs[*], 1));
+          requires (\endpoint F[i := 0 .. n]; F[i].xs.length == n);
           run { if (go) {
             channel_invariant i == j ==> \msg == F[j].xs[i] + 1;
             communicate F[i := 0 .. n]: F[i].xs[i] + 1 -> F[j := 0 .. n]: F[j].xs[i];

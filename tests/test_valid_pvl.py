@@ -474,6 +474,7 @@ GHOSTS = {
     "void h() { int x; x = f() yields { x = y }; }": "unsupported",
     "class D { given int y; requires y > 0; run { assert y > 0; } }": "unsupported",
     "void f() { given int y; loop_invariant y > 0; while (y > 0) { y--; } }": "unsupported",
+    "choreography P() { void m() {} run { m() given { y = 1 / 0 }; } }": "unsupported",
     "void f() { given int y; for (int k = 0 .. 2) { y--; } }": "unsupported",
     "void f() { par given int y; requires y > 0; { assert y > 0; } }": "unsupported",
     "given int y; requires y > 0; choreography P() { run { assert y > 0; } }": "unsupported",

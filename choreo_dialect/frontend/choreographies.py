@@ -324,6 +324,9 @@ class Choreography(Targets):
             if call.word.text in self.methods.broken:
                 raise already_reported()
             if candidates := self.methods.callables.get(call.word.text):
+                if call.ghosts:
+                    feature = f"`{call.ghosts[0].keyword}` on a call of a choreography's method"
+                    raise unsupported(call.ghosts[0].at, feature, "pass a pure parameter")
                 arguments = self.values(call.arguments)
                 callee = choose_overload(call.word, candidates, [a.type for a in arguments])
                 self.b.op(

@@ -50,6 +50,12 @@ def test_every_operation_on_values():
     assert_agrees((PROGRAMS / "values.pvl").read_text(), VALUES)
 
 
+@needs_llvm
+def test_writes_to_shared_arrays_reach_all_who_may_read_them():
+    arguments = {"N": 3, "rounds": 40, "xs": [5, 6, 7], "rows": [[1], None, [2, 3]]}
+    assert_agrees((PROGRAMS / "sharing.pvl").read_text(), arguments)
+
+
 # Faults
 
 
@@ -90,7 +96,6 @@ FAULTS = [
     (13, 0, 0, "the recursion is too deep [limit]"),
     (14, 2, 0, "the index 2 is out of bounds: the family `F` has 2 members [out-of-bounds]"),
     (15, 0, 0, "[not-injective]"),
-    (16, 0, 0, "[foreign-memory]"),
     (17, 1, 0, "[deadlock]"),
     (17, 0, 1, "[never-received]"),
     (18, 0, 0, "[never-received]"),

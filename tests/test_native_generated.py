@@ -2,6 +2,7 @@
 
 import re
 from itertools import count, islice
+from random import Random
 
 import pytest
 from generator import choreographies
@@ -49,3 +50,49 @@ def test_rounds(number):
 @given(choreographies())
 def test_choreographies(case):
     assert_agrees(case.text, case.arguments)
+
+
+def relay(seed, steps=80):
+    """Only who got the latest message acts, so nothing races. All arrays have two cells."""
+    random, active = Random(seed), "a"
+
+    def array(who):
+        return f"{who}.{random.choice(['p', 'q', 'rows[0]', 'rows[1]'])}"
+
+    def cell(who):
+        return f"{array(who)}[{random.randrange(2)}]"
+
+    body = []
+    for step in range(steps):
+        other = random.choice([name for name in "abc" if name != active])
+        actions = [
+            f"{cell(active)} := {cell(active)} + {step};",
+            f"{cell(active)} := {step % 2};",
+            f"{active}.x := {active}.x + {cell(active)};",
+            f"{array(active)} := {random.choice([array(active), 'new int[2]'])};",
+            f"{active}.x := {active}.x + ({array(active)} == {array(active)} ? 1 : 0);",
+        ]
+        messages = [
+            f"communicate {cell(active)} -> {cell(other)};",
+            f"communicate {array(active)} -> {array(other)};",
+            f"communicate {active}.rows -> {other}.rows;",
+        ]
+        body.append(random.choice(actions))
+        if random.random() < 0.5:
+            body.append(random.choices(messages, [3, 3, 1])[0])
+            active = other
+    return """class Node {
+      int x; int[] p, q; int[][] rows;
+      constructor(int[] xs) { p = xs; q = new int[2]; rows = new int[2][2]; }
+    }
+    choreography Relay(int[] xs) {
+      endpoint a = Node(xs); endpoint b = Node(xs); endpoint c = Node(xs);
+      run { @ }
+    }""".replace("@", "\n".join(body))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, examples_count(15)))]
+)
+def test_shared_arrays(seed):
+    assert_agrees(relay(seed), {"xs": [1, 2]})

@@ -1,5 +1,8 @@
 """Builds `main`: read the arguments, check them, run this rank's endpoint, and show its fields."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 from xdsl.dialects import arith, func, mpi
 from xdsl.dialects.builtin import FunctionType, IntegerAttr, i1, i32, i64
 from xdsl.ir import SSAValue
@@ -38,9 +41,18 @@ class Main(Layout):
             if isinstance(check, pvl.Statement):
                 self.statement(check)
         self.tell("connect")
+        has_arrays = any(pvl.holds(p.type, pvl.ArrayType) for p in system.parameters)
+        for sort in system.sorts:
+            self.if_own(sort, rank, partial(self.construct, sort))
+            if has_arrays:
+                # A constructor may write to an argument that a later one, or a program, reads.
+                self.tell("agree")
         for program in system.programs:
-            self.run_if_own(program, rank)
+            self.if_own(program.declaration, rank, partial(self.run, program))
         self.tell("finish")
+        for sort in system.sorts:
+            self.if_own(sort, rank, lambda _: self.show(sort))
+        self.tell("print_state")
         self.put(mpi.FinalizeOp())
         self.put(func.ReturnOp(self.result(arith.ConstantOp(IntegerAttr(0, i32)))))
 
@@ -71,16 +83,23 @@ class Main(Layout):
             for extent in extents:
                 self.tell("extent", extent)
 
-    def run_if_own(self, program: ep.ProgramOp, rank: SSAValue) -> None:
-        op, sort = program.declaration, program.sort
-        number = self.minus(rank, self.first_rank(sort))
-        with self.at(op), self.when(self.compare(number, "ult", self.members(sort))):
-            own = self.indices_of(sort, number)
-            self.binders.update(zip(op.creation.block.args, own, strict=True))
-            self.ghosts.require_real(op, op.new.result)
-            self.invoke(op.new)
-            self.call(self.programs.function(program), [*self.context, *own])
-            for field in self.symbols.class_of(sort.type).fields:
-                word = self.to_word(self.load(self.cells_of(self.unit.field(field))), field.type)
-                name = self.unit.text(field.source_name)
-                self.tell("show", name, type_code(field.type, field), word)
+    def if_own(
+        self, op: sorts.SortOp, rank: SSAValue, action: Callable[[Sequence[SSAValue]], None]
+    ) -> None:
+        """If this rank has a member of the sort, act on its indices."""
+        number = self.minus(rank, self.first_rank(op.value))
+        with self.at(op), self.when(self.compare(number, "ult", self.members(op.value))):
+            action(self.indices_of(op.value, number))
+
+    def construct(self, op: sorts.SortOp, own: Sequence[SSAValue]) -> None:
+        self.binders.update(zip(op.creation.block.args, own, strict=True))
+        self.ghosts.require_real(op, op.new.result)
+        self.invoke(op.new)
+
+    def run(self, program: ep.ProgramOp, own: Sequence[SSAValue]) -> None:
+        self.call(self.programs.function(program), [*self.context, *own])
+
+    def show(self, op: sorts.SortOp) -> None:
+        for field in self.symbols.class_of(op.value.type).fields:
+            word = self.to_word(self.load(self.cells_of(self.unit.field(field))), field.type)
+            self.tell("show", self.unit.text(field.source_name), type_code(field.type, field), word)

@@ -19,6 +19,7 @@ from choreo_passes.to_std.types import Cells, lowered, type_code
 from choreo_passes.to_std.unit import Unit
 
 Link = ep.ChannelOp | ep.MeshOp
+_HEAD_WORDS = 2
 
 
 class Programs:
@@ -79,7 +80,7 @@ class Program(Layout):
 
     def allocates(self, op: Operation) -> bool:
         if isinstance(op, ep.ReceiveOp | ep.GatherOp | ep.ReceiveFromOp):
-            return isinstance(_link(op).message_type, Cells)
+            return isinstance(_link(op).message_type, Cells) or bool(self.unit.shared_arrays)
         return super().allocates(op)
 
     def call_method(self, op: ep.CallOp) -> None:
@@ -94,29 +95,27 @@ class Program(Layout):
         return self.rank_of(side.sort, list(map(self.real, side.indices)))
 
     def put_message(self, link: Link, peer: SSAValue, message: SSAValue) -> None:
-        """A scalar is one word. Cells are two transfers: the number of words, then the words."""
+        """The head is one transfer. Cells, and writes to shared arrays, need a body as well."""
         type, tag = link.message_type, self.integer(self.programs.tags[link])
 
         def transfer(buffer: SSAValue, words: SSAValue) -> None:
             self.put(func.CallOp(SEND, [buffer, words, peer, tag], []))
 
-        word = content = self.to_word(self.real(message, type), type)
-        if isinstance(type, Cells):
-            site = self.site("limit", "this message of {} words is too large")
-            word = self.ask("measure", site, type_code(type, link), content)
-        transfer(self.ask("pack_word", word, gives=POINTER), self.integer(1))
-        if isinstance(type, Cells):
-            transfer(self.ask("pack", type_code(type, link), content, word, gives=POINTER), word)
+        word = self.to_word(self.real(message, type), type)
+        site = self.site("limit", "this message of {} words is too large")
+        words = self.ask("pack", site, type_code(type, link), word, peer, tag)
+        transfer(self.ask("head", words, word, gives=POINTER), self.integer(_HEAD_WORDS))
+        with self.when(self.compare(words, "ne", 0)):
+            transfer(self.ask("body", gives=POINTER), words)
 
     def take_message(self, link: Link, peer: SSAValue) -> SSAValue:
         """The message, as a word."""
         site = self.site("deadlock", "deadlock: this message is waited for, and is never sent")
         route = [peer, self.integer(self.programs.tags[link]), self.integer(site)]
-        word = self.result(func.CallOp(RECEIVE, [self.integer(1), *route], [i64]))
-        if not isinstance(link.message_type, Cells):
-            return word
-        self.put(func.CallOp(RECEIVE, [word, *route], [i64]))
-        return self.ask("unpack", type_code(link.message_type, link))
+        words = self.result(func.CallOp(RECEIVE, [self.integer(_HEAD_WORDS), *route], [i64]))
+        with self.when(self.compare(words, "ne", 0)):
+            self.put(func.CallOp(RECEIVE, [words, *route], [i64]))
+        return self.ask("unpack", type_code(link.message_type, link), words, peer)
 
     def receive_one(self, link: Link, peer: SSAValue, place: SSAValue) -> None:
         message = self.from_word(self.take_message(link, peer), link.message_type)

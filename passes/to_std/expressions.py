@@ -210,7 +210,7 @@ class Expressions(Heap, ABC):
             with self.at(place.op):
                 self.require_index(place.cells, self.integer(place.slot), place.op.array.type)
                 if to_write:
-                    self.require_writable(place.cells, place.op.array.type)
+                    self.will_write(place.cells, place.op.array.type)
 
     def read(self, op: pvl.ReadOp) -> SSAValue:
         if op.place in self.variables:
@@ -227,7 +227,7 @@ class Expressions(Heap, ABC):
                 continue
             arguments.append(self.value(operand, formal.type))
             if callee.is_abstract and isinstance(callee, pvl.MethodOp):
-                self.require_writable(arguments[-1], formal.type)
+                self.will_write(arguments[-1], formal.type)
         return self.call(self.function(callee), arguments)
 
     def call(self, function: func.FuncOp, arguments: Values = ()) -> Values:

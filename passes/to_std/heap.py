@@ -13,7 +13,7 @@ from xdsl.ir import Attribute, SSAValue
 from choreo_dialect import pvl
 from choreo_passes.to_std.code import Integer
 from choreo_passes.to_std.integers import Integers
-from choreo_passes.to_std.types import Cells, lowered, refusal, type_code
+from choreo_passes.to_std.types import Cells, lowered, type_code
 
 
 class Span(NamedTuple):
@@ -89,11 +89,10 @@ class Heap(Integers):
             message = f"the index {{}} is out of bounds: {what} has {{}} elements"
             self.fail("out-of-bounds", message, index, length)
 
-    def require_writable(self, cells: SSAValue, type: Attribute) -> None:
-        """Other processes would not see a write to an array of which they have a copy."""
+    def will_write(self, cells: SSAValue, type: Attribute) -> None:
+        """Other processes may have a copy of the array, so the runtime watches for changes."""
         if type in self.unit.shared_arrays:
-            message = "native code cannot change an array that was an argument or in a message"
-            self.tell("require_unshared", self.site("foreign-memory", message), self.address(cells))
+            self.tell("will_write", self.address(cells))
 
     # Operations
 
@@ -137,11 +136,6 @@ class Heap(Integers):
                 self.compare(length, "eq", self.length(right)),
                 lambda: self.negation(self.exists(0, length, differ_at)),
             )
-        if type in self.unit.shared_arrays:
-            what = (
-                f"comparing two `{pvl.spell(type)}`, where such arrays are sent or are arguments,"
-            )
-            raise refusal(self.source, what)
         same_bits = self.compare(self.to_word(left, type), "eq", self.to_word(right, type))
         if type != pvl.FLOAT:
             return same_bits

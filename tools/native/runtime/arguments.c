@@ -84,7 +84,8 @@ static word read_cells(word type) {
   word cells = choreo_allocate(NO_SITE, type, items.count);
   for (size_t i = 0; i < items.count; i++) set_cell(cells, element_of(type), i, items.items[i]);
   free(items.items);
-  share(cells);
+  static word arrays; /* Each rank reads them in the same order. */
+  if (kind_of(type) == ARRAY) give_name(cells, -++arrays);
   return cells;
 }
 

@@ -31,12 +31,41 @@ extern const char choreo_text[];
 enum { NO_SITE = -1 };
 
 /* heap.c */
+
+/* It stands just before the cells. */
+struct header {
+  word length, type;
+  size_t older; /* The bytes of all that was allocated earlier. */
+  word name;    /* Of an array that other processes may have too, and otherwise 0. */
+  struct history *history;
+  bool is_kept;
+};
+
+static inline struct header *header_of(word cells) { return (struct header *)cells - 1; }
 word choreo_allocate(word site, word type, word length);
 word choreo_length(word cells);
 size_t cell_size(word type);
 word get_cell(word cells, word type, word index);
 void set_cell(word cells, word type, word index, word value);
-void share(word cells);
+void choreo_keep(word cells);
+
+/* sharing.c */
+enum { EVERYONE = -1 };
+void give_name(word cells, word name);
+word name_of(word cells);
+void forget(struct header *header);
+word arriving(word name, word type, word length, bool *lacks_cells);
+bool is_stamped(word cells, word index);
+void keep_written(void);
+void pack_writes(word peer, word *told);
+void unpack_writes(const word *from, const word *end, word source);
+void choreo_agree(void);
+
+/* packing.c */
+word *append(word words);
+void pack(word type, word value);
+word unpack(const word **from, word type);
+word *gather_packed(word *total);
 
 /* process.c */
 extern int rank, ranks;
@@ -59,9 +88,10 @@ extern char **options;
 /* state.c */
 void require_ranks(void);
 void print_endpoint(FILE *file);
-void print_state(void);
 
 /* messages.c */
 void complete(MPI_Request *request);
 word *outbox(word words);
+word *swap_outbox(word *buffer, word *room);
+word *told_on(word peer, word tag);
 extern word *inbox;

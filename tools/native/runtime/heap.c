@@ -1,13 +1,6 @@
 /* The memory of sequences and arrays, and a precise collector that loops call between rounds. */
 #include "choreo.h"
 
-/* It stands just before the cells. */
-struct header {
-  word length, type;
-  size_t older; /* The bytes of all that was allocated earlier. */
-  bool is_shared, is_kept;
-};
-
 /* How MLIR lays out a memref<?xT>. */
 struct memref {
   word allocated, aligned, offset, size, stride;
@@ -17,8 +10,6 @@ enum { LEAST_GARBAGE = 4 << 20 };
 
 static LIST(struct header *) heap; /* Oldest first. */
 static size_t used, survived;
-
-static struct header *header_of(word cells) { return (struct header *)cells - 1; }
 
 size_t cell_size(word type) {
   return is_cells(type) ? sizeof(struct memref) : kind_of(type) == BOOL ? 1 : sizeof(word);
@@ -60,12 +51,6 @@ void set_cell(word cells, word type, word index, word value) {
     ((word *)cells)[index] = value;
 }
 
-void share(word cells) { header_of(cells)->is_shared = true; }
-
-void choreo_require_unshared(word site, word cells) {
-  if (cells && header_of(cells)->is_shared) choreo_fail(site, 0, 0);
-}
-
 word choreo_mark(void) { return heap.count; }
 
 /* A collection visits the whole heap, so wait until it could free half of that. */
@@ -87,10 +72,12 @@ void choreo_keep(word cells) {
 /* All that is older than the mark stays, since the loop's callers may be using it. */
 void choreo_collect(word mark) {
   for (word i = 0; i < mark; i++) choreo_keep((word)(heap.items[i] + 1));
+  keep_written();
   size_t count = used = 0;
   for (size_t i = 0; i < heap.count; i++) {
     struct header *header = heap.items[i];
     if (!header->is_kept) {
+      if (header->name) forget(header);
       free(header);
       continue;
     }

@@ -15,6 +15,7 @@ static const double NAP_AFTER = 0.003, CENSUS_AFTER = 0.1;
 
 static LIST(word) links;   /* For each, the error for a message that is left over. */
 static word *sent, *taken; /* The transfers on each channel. */
+static word *told;         /* How far along the log of writes each channel has got. */
 static word all_taken;
 
 static size_t channel(word peer, word tag) { return peer * 2 * links.count + tag; }
@@ -25,8 +26,11 @@ void choreo_connect(void) {
   require_ranks();
   is_connected = true;
   sent = calloc(channel(ranks, 1), sizeof *sent), taken = calloc(channel(ranks, 1), sizeof *taken);
-  if (!sent || !taken) out_of_memory();
+  told = calloc(channel(ranks, 1), sizeof *told);
+  if (!sent || !taken || !told) out_of_memory();
 }
+
+word *told_on(word peer, word tag) { return &told[channel(peer, tag)]; }
 
 static bool is_done(MPI_Request *request) {
   int flag;
@@ -54,6 +58,14 @@ word *inbox;
 word *outbox(word words) {
   if (words > latest.words) latest.buffer = resize(latest.buffer, (latest.words = words) * 8);
   return latest.buffer;
+}
+
+/* Makes a full buffer the outbox, and gives the old one with its room. */
+word *swap_outbox(word *buffer, word *room) {
+  struct transfer old = latest;
+  latest = (struct transfer){.buffer = buffer, .words = *room};
+  *room = old.words;
+  return old.buffer;
 }
 
 word *choreo_inbox(word words) {
@@ -166,7 +178,7 @@ void choreo_sent(MPI_Request *request, word peer, word tag) {
 }
 
 word choreo_await(MPI_Request *request, word peer, word tag, word site) {
-  await(request, peer, tag, site, inbox_words > 1);
+  await(request, peer, tag, site, inbox_words > 2);
   if (taken[channel(peer, tag)] % BATCH == 0) acknowledge(peer, tag);
   return *inbox;
 }
@@ -196,5 +208,5 @@ void choreo_finish(void) {
   }
   require_all_received();
   for (size_t i = 0; i < pending.count; i++) complete(&pending.items[i].request);
-  print_state();
+  choreo_agree();
 }

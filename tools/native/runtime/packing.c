@@ -1,69 +1,102 @@
 /*
- * Values as the words of a message. Cells are their length, or -1 at the address 0, and then
- * their elements. Both ends have a copy from then on, so both mark them as shared.
+ * Values as the words of a message. Cells are their length, or -1 at the address 0, then the name
+ * if they are an array, and then their elements.
+ *
+ * A message has a head of two words: the size of its body, and its value if there is no body. A
+ * body is the value, and then the writes that the receiver may not know of.
  */
 #include "choreo.h"
 
 #include <limits.h>
 
-static word measure(word type, word value) {
-  if (!is_cells(type)) return 1;
-  word words = 1, length = choreo_length(value), element = element_of(type);
-  if (!is_cells(element)) return 1 + (length * cell_size(element) + 7) / 8;
-  for (word i = 0; i < length && words <= INT_MAX; i++)
-    words += measure(element, get_cell(value, element, i));
-  return words;
+static LIST(word) packed;
+
+word *append(word words) {
+  if ((packed.count += words) > packed.room)
+    packed.items = resize(packed.items, (packed.room += packed.count) * sizeof(word));
+  return packed.items + packed.count - words;
 }
 
-word choreo_measure(word site, word type, word value) {
-  word words = measure(type, value);
-  if (words > INT_MAX) choreo_fail(site, words, 0);
-  return words;
+static word words_for(word length, word element) { return (length * cell_size(element) + 7) / 8; }
+
+void pack(word type, word value) {
+  *append(1) = !is_cells(type) ? value : value ? choreo_length(value) : -1;
+  if (!is_cells(type) || !value) return;
+  word length = choreo_length(value), element = element_of(type);
+  if (kind_of(type) == ARRAY) *append(1) = name_of(value);
+  if (is_cells(element))
+    for (word i = 0; i < length; i++) pack(element, get_cell(value, element, i));
+  else
+    memcpy(append(words_for(length, element)), (void *)value, length * cell_size(element));
 }
 
-static word *pack(word *to, word type, word cells) {
-  word length = choreo_length(cells), element = element_of(type);
-  *to = cells ? length : -1;
-  if (!cells) return to + 1;
-  share(cells);
-  if (!is_cells(element)) {
-    memcpy(to + 1, (void *)cells, length * cell_size(element));
-    return to + measure(type, cells);
-  }
-  to++;
-  for (word i = 0; i < length; i++) to = pack(to, element, get_cell(cells, element, i));
-  return to;
-}
-
-word *choreo_pack(word type, word cells, word words) {
-  word *buffer = outbox(words);
-  pack(buffer, type, cells);
-  return buffer;
-}
-
-word *choreo_pack_word(word value) {
-  word *buffer = outbox(1);
-  *buffer = value;
-  return buffer;
-}
-
-static word unpack(const word **from, word type) {
+/* An array that is here already stays as it is: the writes bring it up to date. */
+word unpack(const word **from, word type) {
   word length = *(*from)++, element = element_of(type);
+  if (!is_cells(type)) return length;
   if (length < 0) return 0;
-  word cells = choreo_allocate(NO_SITE, type, length);
-  share(cells);
-  if (is_cells(element)) {
-    for (word i = 0; i < length; i++) set_cell(cells, element, i, unpack(from, element));
-  } else {
-    memcpy((void *)cells, *from, length * cell_size(element));
-    *from += measure(type, cells) - 1;
+  bool lacks_cells = true;
+  word cells = kind_of(type) == ARRAY ? arriving(*(*from)++, type, length, &lacks_cells)
+                                      : choreo_allocate(NO_SITE, type, length);
+  word flat = (word)*from;
+  if (!is_cells(element)) *from += words_for(length, element);
+  if (!is_cells(element) && !header_of(cells)->history) {
+    if (lacks_cells) memcpy((void *)cells, (void *)flat, length * cell_size(element));
+    return cells;
+  }
+  for (word i = 0; i < length; i++) {
+    word value = is_cells(element) ? unpack(from, element) : get_cell(flat, element, i);
+    if (lacks_cells && !is_stamped(cells, i)) set_cell(cells, element, i, value);
   }
   return cells;
 }
 
-word choreo_unpack(word type) {
+/* It gives the size of the body. */
+word choreo_pack(word site, word type, word value, word peer, word tag) {
+  pack(type, value);
+  pack_writes(peer, told_on(peer, tag));
+  if (packed.count > INT_MAX) choreo_fail(site, packed.count, 0);
+  return !is_cells(type) && packed.count == 1 ? packed.count = 0 : packed.count;
+}
+
+word *choreo_head(word words, word value) {
+  word *buffer = outbox(2);
+  buffer[0] = words, buffer[1] = value;
+  return buffer;
+}
+
+word *choreo_body(void) {
+  word *buffer = packed.items, room = packed.room;
+  packed.items = swap_outbox(buffer, &room);
+  packed.count = 0, packed.room = room;
+  return buffer;
+}
+
+word choreo_unpack(word type, word words, word peer) {
+  if (!words) return inbox[1];
   const word *from = inbox;
-  return unpack(&from, type);
+  word value = unpack(&from, type);
+  unpack_writes(from, inbox + words, peer);
+  return value;
+}
+
+/* What each rank has packed, end to end. */
+word *gather_packed(word *total) {
+  word size = packed.count, *sizes = resize(NULL, ranks * sizeof *sizes);
+  int *counts = resize(NULL, 2 * ranks * sizeof *counts), *starts = counts + ranks;
+  MPI_Request request;
+  MPI_Iallgather(&size, 1, MPI_INT64_T, sizes, 1, MPI_INT64_T, MPI_COMM_WORLD, &request);
+  complete(&request);
+  *total = 0;
+  for (int i = 0; i < ranks; i++) starts[i] = *total, counts[i] = sizes[i], *total += sizes[i];
+  if (*total > INT_MAX) stop(1, "error: the writes to shared arrays are too many to send [limit]");
+  word *all = resize(NULL, (*total + 1) * sizeof *all);
+  MPI_Iallgatherv(packed.items, size, MPI_INT64_T, all, counts, starts, MPI_INT64_T, MPI_COMM_WORLD,
+                  &request);
+  complete(&request);
+  free(sizes), free(counts);
+  packed.count = 0;
+  return all;
 }
 
 /* A gather works out all its places before it writes any. */

@@ -117,7 +117,7 @@ static void print_sorts(const char *texts) {
     stop(2, "error: cannot write %s: %s [usage]", path ? path : "the state", strerror(errno));
 }
 
-void print_state(void) {
+void choreo_print_state(void) {
   if (fields && (ferror(fields) || fclose(fields))) out_of_memory();
   word size = fields_size + 1, total = 0, *sizes = resize(NULL, ranks * sizeof *sizes);
   int *counts = resize(NULL, 2 * ranks * sizeof *counts), *starts = counts + ranks;

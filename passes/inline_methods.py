@@ -13,10 +13,10 @@ from choreo_dialect.diagnostics import error, inside_call
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_dialect.ir.routines import calls_in, is_recursive, method_of, methods_reached, title_of
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, effects_of, tree, walk
+from choreo_dialect.ir.trees import effects_of, tree, walk
 from choreo_dialect.support.limits import MAX_EXPANSION, MAX_NESTING
 from choreo_passes.base import ChoreoPass
-from choreo_passes.contracts import Relabel
+from choreo_passes.contracts import Relabel, pre
 from choreo_passes.roles import CastRoles
 from choreo_passes.rules import Rule, apply_rules
 from choreo_passes.substitution import defined
@@ -146,15 +146,9 @@ class InlineMethod(Rule[chor.CallOp]):
 
 
 def assert_call_is_allowed(b: Builder, symbols: Symbols, op: chor.CallOp) -> None:
-    """A call in which nobody takes part is skipped. What it requires of pure values must hold."""
-    names, kinds = symbols.bindings(op), chor.ExprOp | chor.GlobalOp | chor.ConfinedOp
-    claims = [
-        partial(b.copy, part, names)
-        for clause in symbols.callee(op).preconditions
-        for part in conjuncts(clause.formula)
-        if not symbols.reads_heap(part) and not any(isinstance(o, kinds) for o in tree(part))
-    ]
-    b.formula(pvl.AssertOp, partial(b.all, claims), blame="precondition")
+    """A call in which nobody takes part is skipped. Its precondition must hold all the same."""
+    needed = partial(pre, b, symbols.callee(op), symbols.bindings(op))
+    b.formula(pvl.AssertOp, needed, blame="precondition")
 
 
 def assert_defined(b: Builder, value: SSAValue) -> None:

@@ -311,6 +311,9 @@ ASSUMPTIONS = {
         "void m() { K c = make(); c.x = 1; assert «c.x == 1|false»; }",
         GENERATE,
     ),
+    "generated precondition": Case(
+        "postcondition", among("a", "", "int[] xs", outer="ensures xs «!=|==» null;"), GENERATE
+    ),
 }
 
 
@@ -453,6 +456,17 @@ TERMINATION = {
 }
 
 OBLIGATIONS = {
+    "the precondition of a call that is skipped": Case(
+        "precondition",
+        among(
+            "aF",
+            "a.x := «5|0»; m(2);",
+            contract="requires a.x == 5; void m(int k) { if (k > 0) { "
+            "F[i := 0 .. n].x := k; m(k - 1); } } requires n == 0;",
+            outer="requires n == 0;",
+        ),
+        GENERATE,
+    ),
     "the upper bound of a range": Case(
         "division-by-zero", among("a", r"a.x := -1 \in {0 .. 10 / «2|n»} ? 1 : 0;"), GENERATE
     ),
@@ -793,3 +807,9 @@ def test_a_run_checks_the_measure_of_a_loop():
     assert api.run(api.parse_text(right), {"n": 3}, engine="reference")["a"]["x"] == 3
     with pytest.raises(api.RunError, match="does not fall"):
         api.run(api.parse_text(wrong), {"n": 3}, engine="reference")
+
+
+def test_a_run_checks_the_generated_precondition():
+    module = api.parse_text(among("a", "a.x := xs.length;", "int[] xs"))
+    with pytest.raises(api.ChoreoError, match="precondition"):
+        api.run(module, {"xs": None}, generate_permissions=True)

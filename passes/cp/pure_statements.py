@@ -5,7 +5,7 @@ from functools import partial
 
 from xdsl.ir import Operation, SSAValue
 
-from choreo_dialect import chor, pvl, sorts
+from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Copier
 from choreo_passes.counted_loops import as_while
 from choreo_passes.cp.construction import shared_values
@@ -61,6 +61,5 @@ class CpCall(Rule[chor.CallOp]):
         if caller is not None and self.present[caller] == self.present[callee]:
             call()
         else:
-            if all(map(sorts.rank, self.present[callee])):
-                assert_call_is_allowed(b, self.symbols, op)
-            if_anyone(b, self.present[callee], call)
+            skip = partial(assert_call_is_allowed, b, self.symbols, op)
+            if_anyone(b, self.present[callee], call, skip)

@@ -43,9 +43,14 @@ def assert_fixed_parts_defined(b: Builder, members: Members) -> None:
         assert_defined(b, value)
 
 
-def if_anyone(b: Builder, present: Sequence[SSAValue], steps: Callable[[], object]) -> None:
+def if_anyone(
+    b: Builder,
+    present: Sequence[SSAValue],
+    steps: Callable[[], object],
+    otherwise: Callable[[], object] = lambda: None,
+) -> None:
     """A statement in which nobody takes part is skipped."""
     if any(not sorts.rank(sort) for sort in present):
         steps()
     else:
-        b.if_(b.any([partial(is_inhabited, b, sort) for sort in present]), steps)
+        b.if_(b.any([partial(is_inhabited, b, sort) for sort in present]), steps, otherwise)

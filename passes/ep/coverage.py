@@ -16,7 +16,7 @@ from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import Diagnostic, position_of
 from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
 from choreo_dialect.ir.formulas import Part, blocks_of, parts
-from choreo_dialect.ir.routines import declaration_of
+from choreo_dialect.ir.routines import acting_sorts, declaration_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import before_statement, free_binders, roots, walk
 from choreo_dialect.support.names import set_name
@@ -40,16 +40,18 @@ def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
     symbols, warnings = check(module), list[Diagnostic]()
     for op in choreographies(module):
         flatten(op, symbols)
+        for call in [inner for inner in walk(op) if isinstance(inner, chor.CallOp)]:
+            if all(map(sorts.rank, acting_sorts(call))):
+                assert_call_is_allowed(b := Builder(call.location), symbols, call)
+                Rewriter.insert_op(b.ops, before_statement(call))
         for routine in op.routines:
-            warnings += _cover(routine, symbols, unanimity)
+            warnings += _cover(routine, unanimity)
         if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
             _add_witness(op, symbols)
     return list(dict.fromkeys(warnings))
 
 
-def _cover(
-    routine: chor.RunOp | chor.MethodOp, symbols: Symbols, unanimity: bool
-) -> list[Diagnostic]:
+def _cover(routine: chor.RunOp | chor.MethodOp, unanimity: bool) -> list[Diagnostic]:
     participants = participants_in(routine)
     warnings = list(_uncovered(routine, participants if unanimity else {}))
     for inner in list(walk(routine)):
@@ -58,10 +60,6 @@ def _cover(
         elif isinstance(inner, chor.CommunicateOp):
             b = Builder(inner.location)
             assert_one_sender_each(b, inner)
-            Rewriter.insert_op(b.ops, before_statement(inner))
-        elif isinstance(inner, chor.CallOp):
-            b = Builder(inner.location)
-            assert_call_is_allowed(b, symbols, inner)
             Rewriter.insert_op(b.ops, before_statement(inner))
     # The innermost come first, so that a claim can leave several branches.
     for branch in reversed([inner for inner in walk(routine) if inner in participants]):

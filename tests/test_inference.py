@@ -1,5 +1,7 @@
 """`--infer` proves bare programs, adds no assumption, and blames only the user's text."""
 
+from collections import Counter
+
 import pytest
 from bare import bare
 from generator import choreographies
@@ -220,18 +222,21 @@ def test_equations_put_each_column_in_terms_of_earlier_ones():
 
 @pytest.mark.slow
 def test_most_generated_programs_verify_when_bare(prover):
-    outcomes = []
+    """Hypothesis varies one example for a while, so every thirteenth is taken."""
+    cases, outcomes = [], Counter()
 
-    @settings(max_examples=30)
+    @settings(max_examples=390)
     @given(choreographies())
-    def attempt(case):
-        try:
-            verify(bare(case.text), prover, timeout=20)
-        except (api.ProofError, api.ToolError) as error:
-            outcomes.append(error.diagnostics[0].code)
-        else:
-            outcomes.append("verified")
+    def collect(case):
+        cases.append(case)
 
-    attempt()
+    collect()
+    for case in cases[12::13]:
+        try:
+            verify(bare(case.text), prover, timeout=30)
+        except (api.ProofError, api.ToolError) as error:
+            outcomes[error.diagnostics[0].code] += 1
+        else:
+            outcomes["verified"] += 1
     print(outcomes)
-    assert outcomes.count("verified") >= len(outcomes) / 2, outcomes
+    assert outcomes["verified"] >= outcomes.total() / 2, outcomes

@@ -16,7 +16,7 @@ from choreo_runtime.mpi.launcher import local_environment
 from choreo_tools import api
 from choreo_tools.native.building import link
 from choreo_tools.native.launching import launch
-from choreo_tools.native.toolchain import find_toolchain
+from choreo_tools.native.toolchain import find_toolchain, mpi_tool
 
 PROGRAMS = ROOT / "tests" / "native"
 MIN, MAX = -(2**63), 2**63 - 1
@@ -69,7 +69,9 @@ def faults(tmp_path_factory):
 
 def start(program, *flags, ranks=3, **arguments):
     pairs = [word for name, value in arguments.items() for word in ("--arg", f"{name}={value}")]
-    return command("mpiexec", "-n", ranks, program, *pairs, *flags, env=local_environment())
+    return command(
+        mpi_tool("mpiexec"), "-n", ranks, program, *pairs, *flags, env=local_environment()
+    )
 
 
 FAULTS = [
@@ -139,6 +141,13 @@ def test_wrong_usage_of_a_built_program(faults, changes, message):
 
 
 @needs_llvm
+def test_a_built_program_knows_the_launcher_of_open_mpi(faults):
+    environment = local_environment() | {"OMPI_COMM_WORLD_SIZE": "3"}
+    done = command(faults, "--arg", "what=1", "--arg", "p=0", "--arg", "q=0", env=environment)
+    assert done.returncode == 2 and "it needs the mpiexec of MPICH" in done.stderr
+
+
+@needs_llvm
 def test_run_quotes_the_line_of_a_fault():
     arguments = ["--arg", "what=8", "--arg", "p=5", "--arg", "q=0"]
     done = command("choreo", "run", PROGRAMS / "faults.pvl", "--engine", "native", *arguments)
@@ -173,7 +182,8 @@ def test_garbage_is_freed_and_the_rest_is_kept(tmp_path):
     api.build(api.parse(PROGRAMS / "garbage.pvl"), tmp_path / "garbage")
     peak = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:]); "
     peak += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss // 1024)"
-    run = ["mpiexec", "-n", 2, tmp_path / "garbage", "--arg", "rounds=30", "--arg", "messages=1500"]
+    run = [mpi_tool("mpiexec"), "-n", 2, tmp_path / "garbage"]
+    run += ["--arg", "rounds=30", "--arg", "messages=1500"]
     state, megabytes = command(
         sys.executable, "-c", peak, *run, env=local_environment()
     ).stdout.splitlines()

@@ -140,9 +140,17 @@ def test_a_failed_proof_has_the_arguments(prover):
 
 
 def test_another_fault_is_called_so(prover):
-    found = proof_error(program("", "assert a.x == 0;\nassume a.x == 0; a.x := 1 / a.x;"), prover)
+    found = proof_error(program("", "assert a.x == 0;\nassume a.x != 0;"), prover)
     assert found.code == "assertion" and found.counterexample == {}
-    assert any("shows another fault: division by zero" in note.message for note in found.notes)
+    assert any("shows another fault: the assumption" in note.message for note in found.notes)
+
+
+def test_a_counterexample_goes_with_the_error_that_it_shows(prover):
+    module = api.parse_text(program("", "assert a.x == 0;\na.x := 0; a.x := 1 / a.x;"))
+    with pytest.raises(api.ProofError) as raised:
+        api.verify(module, prover=prover, generate_permissions=True)
+    found = [(error.code, error.counterexample) for error in raised.value.diagnostics]
+    assert found == [("assertion", None), ("division-by-zero", {})]
 
 
 @pytest.mark.parametrize(

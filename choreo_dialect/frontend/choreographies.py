@@ -325,6 +325,8 @@ class Choreography(Targets):
                 raise already_reported()
             if candidates := self.methods.callables.get(call.word.text):
                 if call.ghosts:
+                    if any(callee in self.program.refused_ghosts for callee in candidates):
+                        raise already_reported()
                     feature = f"`{call.ghosts[0].keyword}` on a call of a choreography's method"
                     raise unsupported(call.ghosts[0].at, feature, "pass a pure parameter")
                 arguments = self.values(call.arguments)

@@ -28,9 +28,12 @@ static double members(const struct sort *sort, size_t depth) {
 void require_ranks(void) {
   double count = 0;
   for (size_t i = 0; i < sorts.count; i++) count += members(&sorts.items[i], 0);
-  if (ranks != (count = fmax(count, 1)))
-    stop(2, "error: each endpoint needs a rank, so start this with mpiexec -n %.0f, not %d [usage]",
-         count, ranks);
+  if (ranks == (count = fmax(count, 1))) return;
+  /* Under Open MPI's launcher, each process of an MPICH program takes itself for the only one. */
+  if (getenv("OMPI_COMM_WORLD_SIZE"))
+    stop(2, "error: Open MPI started this, but it needs the mpiexec of MPICH [usage]");
+  stop(2, "error: each endpoint needs a rank, so start this with mpiexec -n %.0f, not %d [usage]",
+       count, ranks);
 }
 
 void print_endpoint(FILE *file) {

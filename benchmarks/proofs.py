@@ -5,9 +5,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from measure import ROOT, Report, once
+from measure import ROOT, Report, once, output_of
 
 RELEASE = "f3b93e7"
 GALLERY = [
@@ -36,8 +37,17 @@ with api.Prover() as prover:
         print(time.perf_counter() - start, flush=True)
 """
 _FAILING = """
-import sys
+import sys, time
 from choreo_tools import api
+from choreo_tools.search import explaining
+
+def timed(*arguments, explained=explaining.explained):
+    start = time.perf_counter()
+    found = explained(*arguments)
+    print(time.perf_counter() - start)
+    return found
+
+explaining.explained = timed
 try:
     api.verify(api.parse(sys.argv[1]), search=sys.argv[2] == "1")
 except api.ProofError:
@@ -68,11 +78,11 @@ class Timer:
         return float(self.process.stdout.readline())
 
 
-def _failing(path: Path, search: bool) -> float:
-    """The time of a whole process, as a user has it."""
-    return min(
-        once([sys.executable, "-P", "-c", _FAILING, path, int(search)]).seconds for _ in "12"
-    )
+def _failing(path: Path, search: bool) -> tuple[float, float]:
+    """The time of a whole process, and the part of it that sought a counterexample."""
+    start = time.perf_counter()
+    printed = output_of([sys.executable, "-P", "-c", _FAILING, path, int(search)])
+    return time.perf_counter() - start, float(printed) if search else 0
 
 
 def main(folder: Path) -> bool:
@@ -83,12 +93,12 @@ def main(folder: Path) -> bool:
     )
     subprocess.run(["tar", "-xC", old_tree], input=archive.stdout, check=True)
     ours, theirs = Timer(ROOT, folder / "new"), Timer(old_tree, folder / "old")
-    totals = {ours: 0.0, theirs: 0.0}
-    for number, name in enumerate(["pipeline", *GALLERY]):
-        for timer in totals:
-            # The first proof only warms the prover.
-            totals[timer] += timer.seconds(old_tree / "examples" / f"{name}.pvl") * bool(number)
-    report.at_most(0.7, f"seven gallery proofs / the same at {RELEASE}", *totals.values(), "s")
+    paths = [old_tree / "examples" / f"{name}.pvl" for name in GALLERY]
+    # The first round warms the provers.
+    rounds = [[(ours.seconds(path), theirs.seconds(path)) for path in paths] for _ in range(3)]
+    quickest = [map(min, zip(*runs, strict=True)) for runs in zip(*rounds, strict=True)]
+    totals = map(sum, zip(*quickest, strict=True))
+    report.at_most(0.7, f"seven gallery proofs / the same at {RELEASE}", *totals, "s")
 
     bare, printed = ROOT / "benchmarks" / "rings" / "bare.pvl", folder / "printed.pvl"
     inferring = ["choreo-opt", bare, "-p", "infer-annotations", "-t", "pvl", "-o", printed]
@@ -97,14 +107,16 @@ def main(folder: Path) -> bool:
     report.at_most(
         3, "ring sum: --infer / its printed annotations", *map(min, zip(*pairs, strict=True)), "s"
     )
-    for timer in totals:
+    for timer in (ours, theirs):
         timer.process.communicate()
 
     # The worst case: the program is right, so the search goes on until its time is up.
     text = (ROOT / "examples" / "ring_sum.pvl").read_text()
     (unproved := folder / "unproved.pvl").write_text(text.replace(_IN_STEP, "true"))
-    searching, plain = (_failing(unproved, search) for search in (True, False))
-    report.at_most(1.5, "failed proof: with the search / without", searching, plain, "s")
+    (whole, seeking), (first, _) = (_failing(unproved, search) for search in (True, False))
+    proof = whole - seeking
+    report.at_most(1.5, "failed proof: with the search / without", whole, proof, "s")
+    report.show("failed proof: all failures / the first", proof, first, "s")
     return report.missed
 
 

@@ -127,6 +127,8 @@ class Choreography(Targets):
         self.op.block.add_op(op)
         self.symbols.index(op)
         self.methods.callables.setdefault(node.word.text, []).append(op)
+        if refused := ghost_parameters(node.contract):
+            self.program.refused_ghosts[op] = {word.text for word in refused}
         return op
 
     def run(self, node: ast.Choreography, runs: list[ast.Callable]) -> None:

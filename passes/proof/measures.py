@@ -57,6 +57,7 @@ def proposals(symbols: Symbols, function: pvl.FunctionOp, cycle: Cycle) -> list[
         for parameter in (*function.parameters, *function.given)
         if any(symbols.bindings(op).get(parameter) is not parameter for op in calls)
     ]
+    changing.sort(key=lambda p: not all(_is_less(symbols.bindings(op).get(p), p) for op in calls))
     found = list(_predicates(function))
     found += [[component] for p in changing for component in _of_parameter(function, p)]
     numbers = [parameter for parameter in changing if parameter.type == pvl.INT]
@@ -67,6 +68,12 @@ def proposals(symbols: Symbols, function: pvl.FunctionOp, cycle: Cycle) -> list[
     if len(collections) == 2:
         found.insert(0, [lambda b: b.add(*map(b.size, collections))])
     return found[:_MOST_PROPOSALS] or [[lambda b: b.integer(0)]]
+
+
+def _is_less(argument: SSAValue | None, parameter: SSAValue) -> bool:
+    """Whether it is `parameter - e`, which makes the parameter the likeliest measure."""
+    op = argument.owner if argument else None
+    return isinstance(op, pvl.SubOp) and op.lhs is parameter
 
 
 def _copy(value: SSAValue, b: Builder) -> SSAValue:

@@ -78,7 +78,7 @@ def _caller(
 
 def skip_detours(module: ModuleOp) -> None:
     """Cut short what leads to no method's end, and has been proved: loop bodies above all."""
-    for op in list(walk(module)):
+    for op in reversed(list(walk(module))):
         if isinstance(op, pvl.DecreasesOp):
             Rewriter.erase_op(op)
         elif isinstance(op, pvl.WhileOp) and not _returns(op):
@@ -95,7 +95,21 @@ def _returns(op: Operation) -> bool:
 
 
 def _cut_short(block: Block) -> None:
-    """The statements stay, because a loop forgets the variables that its body assigns."""
+    """Each assigned variable stays assigned, because a loop forgets just those."""
+    inside = [inner for op in block.ops for inner in walk(op)]
+    own = set(inside)
+    assigned = dict.fromkeys(
+        operand
+        for op in inside
+        for operand in op.operands
+        if isinstance(operand.type, pvl.PlaceType)
+        and not isinstance(op, pvl.ReadOp)
+        and operand.owner not in own
+    )
+    for op in reversed(list(block.ops)):
+        Rewriter.erase_op(op)
     b = Builder()
     end_path(b)
+    for variable in assigned:
+        b.write(variable, b.read(variable))
     Rewriter.insert_op(b.ops, InsertPoint.at_start(block))

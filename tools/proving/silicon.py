@@ -167,7 +167,7 @@ class Prover:
             deadline = time.monotonic() + timeout
             self._process = self._process or self._start(toolchain)
             source.write_text(program, encoding="ascii")
-            arguments += [*options, str(source)]
+            arguments += [*self._without_unused_axioms(program), *options, str(source)]
             self._send(json.dumps({"arguments": arguments, "steps": trace.has_steps}))
             self._owes_answer = True
             answer = self._answer(deadline, trace)
@@ -185,6 +185,13 @@ class Prover:
             raise timed_out(timeout)
         self._has_proved = True
         return failures
+
+    def _without_unused_axioms(self, program: str) -> Iterator[str]:
+        """Silicon would parse its axioms for these types in each call, which is slow."""
+        for type, parameters in (("Map", "K, V"), ("Multiset", "E")):
+            if not re.search(rf"\b{type}\b", program):
+                (path := self._path(f"{type}.vpr")).write_text(f"domain ${type}[{parameters}] {{}}")
+                yield from (f"--{type.lower()}AxiomatizationFile", str(path))
 
     def _send(self, line: str) -> None:
         if self._process is not None:

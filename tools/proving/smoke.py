@@ -19,9 +19,10 @@ def find_contradictions(module: ModuleOp, session: Session) -> list[Diagnostic]:
     probes = add_probes(module)
     if not probes:
         return []
+    skip_detours(module)
     trust_operations(module)
     reshape(module)
-    skip_detours(module)
+    skip_detours(module)  # Each `par` has become one.
     trust_operations(module)
     try:
         outcome = session.run(module, _PATIENCE, smoke=True)

@@ -19,6 +19,9 @@ class Knowledge:
         self.system = system
         self.symbols = symbols
         self.identities = Identities(symbols, system.sorts)
+        # Each program asks for these, and the system grows with their number.
+        self.methods = system.methods
+        self.has_postcondition = bool(system.postconditions)
         self._facts = constant_facts(symbols, system)
         results = [result for op in system.block.ops for result in op.results]
         self._order: dict[SSAValue, int] = {

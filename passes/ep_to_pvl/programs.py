@@ -29,7 +29,7 @@ class Program:
         self.op = op
         self.channels = channels
         self.knowledge = channels.knowledge
-        routines = [*(m for m in self.knowledge.system.methods if m.sort is op.sort), op]
+        routines = [*(m for m in self.knowledge.methods if m.sort is op.sort), op]
         self.values = self.knowledge.shared(self._used(routines))
         """The parameters, endpoints and channels that each method takes, after its own."""
         self.methods = {routine: self._declare(routine) for routine in routines}

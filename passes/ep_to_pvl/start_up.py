@@ -42,7 +42,7 @@ def thread_class(program: Program) -> Thread:
 
     def gives(*index: Index) -> SSAValue:
         """Only the choreography's own postcondition needs this, and `join` forgets the past."""
-        clauses = op.postconditions if program.knowledge.system.postconditions else []
+        clauses = op.postconditions if program.knowledge.has_postcondition else []
         known = {**names, **dict(zip(op.block.args, index, strict=True))}
         claims = [part for clause in clauses for part in conjuncts(clause.formula)]
         return b.all([partial(b.copy, c, known) for c in claims if not symbols.has_old(c)])
@@ -68,7 +68,7 @@ def thread_class(program: Program) -> Thread:
         program.assumptions(b, names)
         if op.preconditions:
             b.formula(pvl.RequiresOp, partial(of_each, needs), blame="run-precondition")
-        if op.postconditions and program.knowledge.system.postconditions:
+        if op.postconditions and program.knowledge.has_postcondition:
             b.formula(pvl.EnsuresOp, partial(of_each, gives))
         b.body(everyone if op.own else call)
     symbols.index(record.op)

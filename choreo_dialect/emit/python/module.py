@@ -164,7 +164,8 @@ class _Module:
         return s
 
     def system(self, op: ep.SystemOp) -> list[Line]:
-        programs = {program: Program(self.names, op, program) for program in op.programs}
+        methods = op.methods
+        programs = {program: Program(self.names, op, program, methods) for program in op.programs}
         precondition = Precondition(self.names, op, self.reach)
         set_up = SetUp(self.names, op, programs)
         writers: list[Statements] = [*programs.values()]
@@ -178,7 +179,7 @@ class _Module:
         if precondition.checks:
             writers.append(precondition)
             facts.append(f"precondition={precondition.function}")
-        if op.methods or self.is_recursive(reached):
+        if methods or self.is_recursive(reached):
             facts.append("recursive=True")
         decorator = Statements(self.names, op)
         decorator.listing(op, "@PROGRAM.protocol(", facts, ")")

@@ -19,7 +19,9 @@ _SMALL = 3
 
 
 class Program(Exchanges):
-    def __init__(self, names: PythonNames, system: ep.SystemOp, op: ep.ProgramOp) -> None:
+    def __init__(
+        self, names: PythonNames, system: ep.SystemOp, op: ep.ProgramOp, methods: list[ep.MethodOp]
+    ) -> None:
         super().__init__(names, op)
         self.op = op
         self.viewer = Viewer(self.symbols, system, op)
@@ -33,12 +35,11 @@ class Program(Exchanges):
         self.methods: dict[ep.MethodOp, str] = {}
 
         self.function = names.fresh_global(f"{system.source_name}_{op.declaration.source_name}")
-        self.outer = self.write(system)
+        self.outer = self.write(system, [method for method in methods if method.sort is op.sort])
         """The system's values that the function takes, after the world, itself and its index."""
 
-    def write(self, system: ep.SystemOp) -> list[SSAValue]:
+    def write(self, system: ep.SystemOp, methods: list[ep.MethodOp]) -> list[SSAValue]:
         op = self.op
-        methods = [method for method in system.methods if method.sort is op.sort]
         bodies = [routine.block.last_op or routine for routine in (*methods, op)]
         operands = (v for body in bodies for inner in walk(body) for v in inner.operands)
         direct = [v for v in dict.fromkeys(operands) if _is_in(system, v)]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from measure import ROOT, Report, once, output_of
@@ -78,6 +79,10 @@ class Timer:
         return float(self.process.stdout.readline())
 
 
+def _quickest(pairs: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    return min(first for first, _ in pairs), min(second for _, second in pairs)
+
+
 def _failing(path: Path, search: bool) -> tuple[float, float]:
     """The time of a whole process, and the part of it that sought a counterexample."""
     start = time.perf_counter()
@@ -96,17 +101,15 @@ def main(folder: Path) -> bool:
     paths = [old_tree / "examples" / f"{name}.pvl" for name in GALLERY]
     # The first round warms the provers.
     rounds = [[(ours.seconds(path), theirs.seconds(path)) for path in paths] for _ in range(3)]
-    quickest = [map(min, zip(*runs, strict=True)) for runs in zip(*rounds, strict=True)]
-    totals = map(sum, zip(*quickest, strict=True))
-    report.at_most(0.7, f"seven gallery proofs / the same at {RELEASE}", *totals, "s")
+    quickest = [_quickest(runs) for runs in zip(*rounds, strict=True)]
+    new, old = sum(new for new, _ in quickest), sum(old for _, old in quickest)
+    report.at_most(0.7, f"seven gallery proofs / the same at {RELEASE}", new, old, "s")
 
     bare, printed = ROOT / "benchmarks" / "rings" / "bare.pvl", folder / "printed.pvl"
     inferring = ["choreo-opt", bare, "-p", "infer-annotations", "-t", "pvl", "-o", printed]
     once(inferring)
     pairs = [(ours.seconds(bare, infer=True), ours.seconds(printed)) for _ in range(3)]
-    report.at_most(
-        3, "ring sum: --infer / its printed annotations", *map(min, zip(*pairs, strict=True)), "s"
-    )
+    report.at_most(3, "ring sum: --infer / its printed annotations", *_quickest(pairs), "s")
     for timer in (ours, theirs):
         timer.process.communicate()
 

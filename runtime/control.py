@@ -46,7 +46,7 @@ def with_calls(routine: Routine, program: Program) -> Generator[None, None, None
             try:
                 called = stack[-1].send(None)
             except StopIteration:
-                stack.pop()
+                del stack[-1]
                 continue
             if called is None:
                 yield

@@ -135,26 +135,31 @@ class Exchange:
     def receive_all(self) -> None:
         """The invariants come before any write, so a sequence foretells the messages."""
         b, points, type = self.b, self.points, self.op.mesh.message_type
-        foretold = self.op.invariant and points.table("messages", type, self.op.ranges.binders)
+        binders = self.op.ranges.binders
+        foretold = points.table("messages", type, binders) if self.op.invariant else None
 
         def gained(point: Point) -> SSAValue:
             assert foretold is not None
             return self.invariant(partial(foretold, point), point)
 
+        def is_stored(place: Thunk, point: Point) -> SSAValue:
+            assert foretold is not None
+            return b.eq(b.read(place()), foretold(point))
+
         def thread(point: Point) -> None:
             place = partial(points.at, point, self.op.payload)
             points.clause(pvl.ContextOp, point, lambda: b.perm(place()), blame="write")
             if foretold:
-                points.clause(pvl.EnsuresOp, point, lambda: b.eq(b.read(place()), foretold(point)))
+                points.clause(pvl.EnsuresOp, point, partial(is_stored, place, point))
             b.body(partial(points.only_if_passing, point, partial(store, place, point)))
 
         def store(place: Thunk, point: Point) -> None:
             b.write(place(), self.incoming(point))
             if foretold:
-                b.formula(pvl.AssumeOp, lambda: b.eq(b.read(place()), foretold(point)))
+                b.formula(pvl.AssumeOp, partial(is_stored, place, point))
 
         self.state(pvl.InhaleOp, partial(points.each, gained))
-        hoist(self.copier, self.symbols, self.op.payload, *self.op.ranges.binders)
+        hoist(self.copier, self.symbols, self.op.payload, *binders)
         points.par(thread)
 
     def receive_if_found(self) -> None:

@@ -48,7 +48,7 @@ class Main(Layout):
                 # A constructor may write to an argument that a later one, or a program, reads.
                 self.tell("agree")
         for program in system.programs:
-            self.if_own(program.declaration, rank, partial(self.run, program))
+            self.if_own(program.declaration, rank, partial(self.run_program, program))
         self.tell("finish")
         for sort in system.sorts:
             self.if_own(sort, rank, lambda _: self.show(sort))
@@ -96,7 +96,7 @@ class Main(Layout):
         self.ghosts.require_real(op, op.new.result)
         self.invoke(op.new)
 
-    def run(self, program: ep.ProgramOp, own: Sequence[SSAValue]) -> None:
+    def run_program(self, program: ep.ProgramOp, own: Sequence[SSAValue]) -> None:
         self.call(self.programs.function(program), [*self.context, *own])
 
     def show(self, op: sorts.SortOp) -> None:

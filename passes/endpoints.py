@@ -4,14 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from xdsl.dialects.builtin import StringAttr
+from xdsl.dialects.builtin import StringAttr, UnitAttr
 from xdsl.ir import Attribute, Operation, SSAValue
 
 from choreo_dialect import pvl, sorts
-from choreo_dialect.ir.builder import ORIGIN, Builder, Substitution, Thunk
+from choreo_dialect.ir.builder import ENTRY, ORIGIN, Builder, Substitution, Thunk, inherit
 from choreo_dialect.ir.families import for_all_below
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts
+from choreo_dialect.support.names import name_of
 
 
 class Identities:
@@ -90,14 +91,20 @@ def constant_facts(symbols: Symbols, protocol: pvl.CallableOp) -> list[SSAValue]
     ]
 
 
-def entry_symbol(symbols: Symbols, protocol: pvl.CallableOp) -> str:
-    """The protocol's own name, unless a function or method has it too."""
+def declare_entry(b: Builder, symbols: Symbols, protocol: pvl.CallableOp) -> pvl.MethodOp:
+    """An empty method. It has the protocol's own name, unless a function or method has it too."""
     name = protocol.source_name
     clashes = any(
         isinstance(op, pvl.CallableOp) and op is not protocol and op.source_name == name
         for op in symbols.module.ops
     )
-    return symbols.fresh(name) if clashes else protocol.sym_name.data
+    symbol = symbols.fresh(name) if clashes else protocol.sym_name.data
+    binders = [(name_of(parameter), parameter.type) for parameter in protocol.parameters]
+    method = b.declare(pvl.MethodOp, symbol, binders)
+    inherit(method, protocol)
+    if any(clause.formula.type == pvl.RESOURCE for clause in protocol.preconditions):
+        method.attributes[ENTRY] = UnitAttr()
+    return method
 
 
 def stands_for(op: Operation, origin: str) -> None:

@@ -118,13 +118,7 @@ class InlineMethod(Rule[chor.CallOp]):
 
     def rewrite(self, op: chor.CallOp, b: Builder) -> None:
         method = self.symbols.callee(op)
-        for formal, argument in self.symbols.bindings(op).items():
-            if pvl.narrows(argument.type, formal.type):
-                b.formula(
-                    pvl.AssertOp, lambda: defined(b, b.coerced(b.copy(argument), formal.type))
-                )
-            else:
-                assert_defined(b, argument)
+        _assert_arguments(b, self.symbols, op)
         formulas = [inner.formula for inner in walk(method) if isinstance(inner, pvl.FormulaOp)]
         needs_label = any(self.symbols.has_old(formula) for formula in formulas)
         label = b.label(f"before_{title_of(method)}") if needs_label else None
@@ -146,9 +140,19 @@ class InlineMethod(Rule[chor.CallOp]):
 
 
 def assert_call_is_allowed(b: Builder, symbols: Symbols, op: chor.CallOp) -> None:
-    """A call in which nobody takes part is skipped. Its precondition must hold all the same."""
+    """A call in which nobody takes part is skipped. It has its obligations all the same."""
+    _assert_arguments(b, symbols, op)
     needed = partial(pre, b, symbols.callee(op), symbols.bindings(op))
     b.formula(pvl.AssertOp, needed, blame="precondition")
+
+
+def _assert_arguments(b: Builder, symbols: Symbols, op: chor.CallOp) -> None:
+    """Each is defined and fits its parameter, even if nothing uses it."""
+    for formal, argument in symbols.bindings(op).items():
+        if pvl.narrows(argument.type, formal.type):
+            b.formula(pvl.AssertOp, lambda: defined(b, b.coerced(b.copy(argument), formal.type)))
+        else:
+            assert_defined(b, argument)
 
 
 def assert_defined(b: Builder, value: SSAValue) -> None:

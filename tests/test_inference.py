@@ -240,3 +240,12 @@ def test_most_generated_programs_verify_when_bare(prover):
             outcomes["verified"] += 1
     print(outcomes)
     assert outcomes["verified"] >= outcomes.total() / 2, outcomes
+
+
+def test_a_method_that_only_calls_itself_assumes_nothing_of_its_arguments(prover):
+    method = """class C { int x; }
+    void m(C c, C d, int k) { c.x = 1; d.x = 2; assert c != d; if (k > 0) { m(c, d, k - 1); } }"""
+    caller = "void f() { m(new C(), new C(), 2); }"
+    api.verify(api.parse_text(method + caller), infer=True, prover=prover)
+    with pytest.raises(api.ProofError):
+        api.verify(api.parse_text(method), infer=True, prover=prover, search=False)

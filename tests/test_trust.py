@@ -456,6 +456,64 @@ TERMINATION = {
 }
 
 OBLIGATIONS = {
+    "distinct locations in the choreography's precondition": Case(
+        "not-injective",
+        among(
+            "a",
+            "",
+            "seq<C> cs",
+            outer=r"requires |cs| == 2 ** (\forall* int i = 0 .. 2; Perm(cs[i].x, «1|1\2»));",
+        ),
+    ),
+    "distinct locations in an abstract postcondition": Case(
+        "not-injective",
+        C + r"ensures |\result| == 2 ** (\forall* int i = 0 .. 2; Perm(\result[i].x, «1|read»));"
+        "seq<C> get(); void m() { seq<C> cs = get(); assert cs[0] != cs[1]; }",
+    ),
+    "distinct locations in an abstract context": Case(
+        "not-injective",
+        r"class L { «final|» seq<C> cs; context «true|Perm(cs, 1)» ** "
+        r"(\forall* int i = 0 .. |cs|; Perm(cs[i].x, 1\2)); void m(); }" + C,
+    ),
+    **{
+        f"the argument of a call in which {who} acts{flags and ', by endpoints'}": Case(
+            "division-by-zero",
+            among(
+                "aF",
+                "m(10 / «2|n»);",
+                contract=f"void m(int k) {{ {step} if (k > 0) {{ m(k - 1); }} }}",
+            ),
+            flags or GENERATE,
+        )
+        for who, step in (("nobody", ""), ("an empty family", "F[i := 0 .. n].x := 1;"))
+        for flags in ("", ENDPOINTS)
+    },
+    "the index of an endpoint that its formula does not use": Case(
+        "division-by-zero", among("aF", r"assert (\chor !!(\endpoint F[10 / «2|n»]; true));")
+    ),
+    "the second bound of an empty box": Case(
+        "division-by-zero",
+        C + "choreography P(int n) { endpoints G[r := 0 .. 2][c := 0 .. 2] = C(); run {"
+        r"assert (\endpoint G[r := 0 .. 0][c := 0 .. 10 / «2|n»]; G[r][c].x > 0); } }",
+        GENERATE,
+    ),
+    "a permission to every object": Case(
+        "misplaced",
+        C + r"requires (\forall* C c; «c \in cs|c != null» ==> Perm(c.x, 1)); void m(set<C> cs) {}",
+        error=REJECTED,
+    ),
+    "an object that is not made yet, behind a let": Case(
+        "final-field",
+        r"class D { final int v; } ensures \result != null; pure D at(int i); "
+        r"requires (\forall int i; (\let int j = i; at(«0|j»).v == 1)); void m() {}",
+        error=REJECTED,
+    ),
+    "a doubted commit in a fold": Case(
+        "misplaced",
+        "lock_invariant true; class L {} resource P(boolean b) = true; "
+        "requires committed(o); void m(L o) { fold P(«true|committed(o)»); }",
+        error=REJECTED,
+    ),
     "the precondition of a call that is skipped": Case(
         "precondition",
         among(
@@ -717,6 +775,37 @@ def test_a_proof_cannot_use_a_function_that_may_not_terminate(prover):
     assert [w.code for w in verify(factorial % "1) == f(1)", prover).warnings] == ["termination"]
     with pytest.raises(api.ToolError, match="may not terminate"):
         verify(factorial % "0) == 1", prover)
+
+
+@pytest.mark.parametrize(
+    "user",
+    [
+        "requires n == 0 ==> any(g(1)); pure int f(int n) = n == 0 ? 1 / n : f(n * 1);",
+        "requires any(g(1)); decreases n; "
+        r"pure boolean f(int n) = !(\exists int i; i == n && f(i));",
+    ],
+)
+def test_no_function_is_checked_with_a_definition_that_may_not_terminate(user, prover):
+    endless = "pure int g(int n) = n > 0 ? 1 + g(n + n - 1) : 0; pure boolean any(int v) = true;"
+    with pytest.raises(api.ToolError, match="may not terminate"):
+        verify(endless + user, prover)
+
+
+def test_endpoints_warns_of_an_invariant_that_needs_unanimity(prover):
+    def warned(guard):
+        step = r"channel_invariant \msg == k; communicate a: k -> b.y;"
+        text = among("ab", f"for (int k = 0 .. 2) {{ if ({guard}) {{\n{step} }} }}")
+        return [warning.position.line for warning in verify(text, prover, ENDPOINTS).warnings]
+
+    assert (warned("k == 1"), warned("a.x == k && b.x == k")) == ([], [2, 3])
+
+
+def test_a_run_needs_only_the_members_that_a_chor_formula_uses():
+    claim = r"assert (\chor (\forall int j = 0 .. 5; (\endpoint F[j]; «j >= 0|F[j].x == 0»)));"
+    unused, used = (api.parse_text(text) for text in twins(among("F", claim)))
+    assert len(api.run(unused, {"n": 2}, engine="reference")["F"]) == 2
+    with pytest.raises(api.RunError, match="out-of-bounds"):
+        api.run(used, {"n": 2}, engine="reference")
 
 
 def test_endpoints_warns_of_what_it_cannot_cover(prover):

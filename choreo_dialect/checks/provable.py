@@ -112,7 +112,10 @@ def _may_name_any_object(binder: SSAValue, op: pvl.QuantifierOp, symbols: Symbol
     if _holds_references(binder.type):
         return not _is_bounded(binder, op)
     uses = [part for part in tree(pvl.yielded(op.body)) if isinstance(part, pvl.ApplyOp)]
-    applied = [symbols.callee(use) for use in uses if depends_on(use.results[0], binder)]
+    # A `\let` or an inner quantifier may pass the binder's value on.
+    inner = [value for part in walk(op) for r in part.regions for value in r.block.args]
+    carriers = [value for value in inner if value is binder or value not in op.body.block.args]
+    applied = [symbols.callee(use) for use in uses if depends_on(use.results[0], *carriers)]
     results = [f.result_type for f in symbols.reachable(applied) if f.is_abstract and f.result_type]
     return any(map(_holds_references, results)) and domains(op) is None
 
@@ -121,6 +124,7 @@ def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> No
     """A proof takes final fields and lengths as fixed for all time, so also before `new`."""
     for binder in op.body.block.args:
         if _may_name_any_object(binder, op, symbols):
+            help = f"bound it, as in `{name_of(binder)} \\in objects`"
             for part in _evaluated(symbols, pvl.yielded(op.body)):
                 is_final = isinstance(part, pvl.FieldOfOp) and symbols.is_final(part.result)
                 if is_final or isinstance(part, pvl.LengthOp | pvl.CellOp | pvl.CommittedOp):
@@ -130,9 +134,16 @@ def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> No
                         f"`{name_of(binder)}` can lead to objects that are not made yet, so a "
                         "proof cannot read their final fields, lengths or locks",
                         note(part, "that happens here"),
-                        help=f"bound it, as in `{name_of(binder)} \\in objects`",
+                        help=help,
                     )
                     return
+            if pvl.yielded(op.body).type == pvl.RESOURCE:
+                message = (
+                    f"`{name_of(binder)}` can lead to objects that are not made yet, to which "
+                    "nobody can hold a permission"
+                )
+                errors.add("misplaced", op, message, help=help)
+                return
 
 
 def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
@@ -157,7 +168,9 @@ def _check_commit(op: Operation, errors: Errors) -> None:
     in_definition = any(isinstance(o, pvl.FunctionOp | pvl.PredicateOp | pvl.AdtOp) for o in around)
     formula = next((o for o in around if isinstance(o, pvl.FormulaOp)), None)
     is_stated = formula is not None and not isinstance(formula, pvl.DecreasesOp)
-    if (in_definition or not is_stated) and not (is_stated and is_positive(op.results[0])):
+    is_instance = isinstance(formula, pvl.FoldOp | pvl.UnfoldOp)
+    is_harmless = is_stated and is_positive(op.results[0])
+    if (in_definition or is_instance or not is_stated) and not is_harmless:
         errors.add(
             "misplaced",
             op,

@@ -497,6 +497,8 @@ CHECK = "pvl.check"
 """The attribute that says which side condition of an expression or statement an operation is."""
 OWNER = "pvl.owner"
 """The attribute that names the endpoint whose permission an operation needs."""
+ENTRY = "pvl.entry"
+"""The attribute of a method that requires permissions, and that the user calls and not a proof."""
 ORIGIN = "pvl.origin"
 """The attribute that says, in the user's terms, what a generated declaration stands for."""
 

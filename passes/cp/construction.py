@@ -13,10 +13,9 @@ from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, inhe
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import effects_of, walk
 from choreo_dialect.sorts.ranges import Ranges
-from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import Relabel, looks_back, post, pre
 from choreo_passes.cp.ownership import PROTOCOL
-from choreo_passes.endpoints import Identities, constant_facts, entry_symbol, stands_for
+from choreo_passes.endpoints import Identities, constant_facts, declare_entry, stands_for
 from choreo_passes.points import Point, Points
 
 
@@ -96,9 +95,7 @@ class _Unconfined(Relabel):
 
 def _entry(op: chor.ChoreographyOp, symbols: Symbols, identities: Identities) -> pvl.MethodOp:
     b, run = Builder(op.location), op.run
-    binders = [(name_of(parameter), parameter.type) for parameter in op.parameters]
-    method = b.declare(pvl.MethodOp, entry_symbol(symbols, op), binders)
-    inherit(method, op)
+    method = declare_entry(b, symbols, op)
     names: dict[SSAValue, SSAValue | Thunk] = dict(
         zip(op.parameters, method.block.args, strict=True)
     )

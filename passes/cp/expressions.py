@@ -1,5 +1,6 @@
 """The CP rules for endpoint expressions."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from xdsl.ir import Operation, SSAValue
@@ -14,6 +15,7 @@ from choreo_passes.index_maps import Share, takes_part
 from choreo_passes.members import Members, exists
 from choreo_passes.points import Points
 from choreo_passes.rules import Rule
+from choreo_passes.substitution import may_fail
 
 
 def _owner(op: Operation) -> chor.ConfinedOp | None:
@@ -62,11 +64,24 @@ def _is_conjunct(op: Operation) -> bool:
     return False
 
 
+def _maybe_unused(op: chor.ExprOp) -> list[SSAValue]:
+    """The indices and bounds that may fail, and that the projected formula need not evaluate."""
+    bounds = [end for index in op.dimensions if isinstance(index, tuple) for end in index]
+    indices = [index for index in op.dimensions if not isinstance(index, tuple)]
+    return list(filter(may_fail, [*bounds[2:], *([] if _names_its_member(op) else indices)]))
+
+
 def _in_bounds_and(b: Builder, op: chor.ExprOp, formula: Thunk) -> SSAValue:
     """A formula about members that do not exist is false, not empty."""
-    if _names_its_member(op) or not _is_conjunct(op):
-        return formula()
-    return b.all([lambda: exists(b, op), formula])
+
+    def after(values: Sequence[SSAValue]) -> SSAValue:
+        if values:
+            return b.let("defined", pvl.INT, b.copy(values[0]), lambda _: after(values[1:]))
+        if _names_its_member(op) or not _is_conjunct(op):
+            return formula()
+        return b.all([lambda: exists(b, op), formula])
+
+    return after(_maybe_unused(op))
 
 
 class CpExpr(Rule[chor.ExprOp]):

@@ -21,6 +21,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import before_statement, free_binders, roots, walk
 from choreo_dialect.support.names import set_name
 from choreo_passes.endpoints import stands_for
+from choreo_passes.ep.distribution import is_fixed
 from choreo_passes.index_maps import assert_one_sender_each, takes_part
 from choreo_passes.inline_methods import assert_call_is_allowed, choreographies, flatten
 from choreo_passes.members import Members, exists
@@ -44,6 +45,8 @@ def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
             if all(map(sorts.rank, acting_sorts(call))):
                 assert_call_is_allowed(b := Builder(call.location), symbols, call)
                 Rewriter.insert_op(b.ops, before_statement(call))
+        if any(_doubtful_guards(participants_in(routine)) for routine in op.routines):
+            warnings += _on_rounds(op)
         for routine in op.routines:
             warnings += _cover(routine, unanimity)
         if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
@@ -85,10 +88,24 @@ def _uncovered(
             yield _warning(inner, "no endpoint can prove this measure, so it is left out")
         elif isinstance(inner, chor.ExprOp) and inner.sort not in present:
             yield _warning(inner, _BYSTANDER)
-    for branch, taking_part in participants.items():
-        assert isinstance(branch, chor.BranchOp)
-        if may_disagree(branch, taking_part):
-            yield _warning(branch, "it is not proved that the endpoints agree on this guard")
+    for branch in _doubtful_guards(participants):
+        yield _warning(branch, "it is not proved that the endpoints agree on this guard")
+
+
+def _doubtful_guards(participants: dict[Operation, Participants]) -> list[chor.BranchOp]:
+    return [
+        branch
+        for branch, taking_part in participants.items()
+        if isinstance(branch, chor.BranchOp) and may_disagree(branch, taking_part)
+    ]
+
+
+def _on_rounds(op: chor.ChoreographyOp) -> Iterator[Diagnostic]:
+    """Endpoints that disagree on a guard may send in one round, and receive in another."""
+    message = "the receiver relies on this, which holds only if the endpoints agree on each guard"
+    for link in walk(op):
+        if isinstance(link, chor.CommunicateOp) and link.invariant and not is_fixed(link):
+            yield _warning(link.invariant, message)
 
 
 def _under(b: Builder, conditions: tuple[SSAValue, ...], claim: Thunk) -> SSAValue:

@@ -191,7 +191,7 @@ class _Distribution:
             elif isinstance(op, pvl.FormulaOp):
                 self.formulas([op], scene.present, shares)
             elif isinstance(op, chor.CommunicateOp):
-                channel = self.channel(op) if _is_fixed(op) else self.mesh(op)
+                channel = self.channel(op) if is_fixed(op) else self.mesh(op)
                 for sort in dict.fromkeys(target.sort for target in acts(op)):
                     self.give(shares[sort], partial(self.communicate, sort, op, channel), op)
             elif isinstance(op, chor.AtOp):
@@ -313,7 +313,7 @@ class _Distribution:
         if the enclosing guard has one, or else all its members. Outside a branch, the system does.
         """
         for target in filter(needs_check, acts(op)):
-            if (link := Members.written(target).link) is not None and _is_fixed(link):
+            if (link := Members.written(target).link) is not None and is_fixed(link):
                 continue  # Its sender finds out, when it looks up the channel.
             if scene.is_top:
                 self.give(self.set_up, partial(check_exists, self.shared, target), target)
@@ -339,7 +339,7 @@ class _Distribution:
         )
 
 
-def _is_fixed(op: sorts.LinkOp) -> bool:
+def is_fixed(op: sorts.LinkOp) -> bool:
     """Whether a table of channels can be laid out from the parameters alone."""
     values = [*op.bounds, *op.sender.indices, *op.receiver.indices]
     values += [op.invariant.formula] if op.invariant else []

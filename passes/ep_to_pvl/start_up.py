@@ -7,12 +7,12 @@ from typing import NamedTuple
 from xdsl.ir import SSAValue
 
 from choreo_dialect import ep, pvl, sorts
-from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended, inherit
+from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
 from choreo_dialect.ir.families import extents, for_all_below
 from choreo_dialect.ir.trees import conjuncts
 from choreo_dialect.support.names import name_of
 from choreo_passes.contracts import pre
-from choreo_passes.endpoints import clamped, entry_symbol, stands_for, table_of
+from choreo_passes.endpoints import clamped, declare_entry, stands_for, table_of
 from choreo_passes.ep_to_pvl.channels import Channels
 from choreo_passes.ep_to_pvl.knowledge import Knowledge, Record
 from choreo_passes.ep_to_pvl.loops import collect, lasting_post
@@ -80,9 +80,7 @@ def entry_method(
 ) -> pvl.MethodOp:
     knowledge = channels.knowledge
     system, b = knowledge.system, Builder(knowledge.system.location)
-    binders = [(name_of(parameter), parameter.type) for parameter in system.parameters]
-    method = b.declare(pvl.MethodOp, entry_symbol(knowledge.symbols, system), binders)
-    inherit(method, system)
+    method = declare_entry(b, knowledge.symbols, system)
     names: Names = dict(zip(system.parameters, method.block.args, strict=True))
 
     def body() -> None:

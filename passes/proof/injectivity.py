@@ -11,7 +11,7 @@ from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk, text_attribute
+from choreo_dialect.ir.builder import CHECK, ENTRY, ORIGIN, Builder, Copier, Thunk, text_attribute
 from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
 from choreo_dialect.support.names import name_of
 from choreo_passes.proof.clauses import Clause
@@ -36,8 +36,8 @@ class StateInjectivity(Rule[pvl.ForallOp]):
     `(\\forall* i; G(i) ==> Perm(l(i), p(i)))` gets the conjunct in front that `l(i)` and `l(j)`
     differ, for any two `i` and `j` that meet `G` and have a positive `p`.
 
-    In a contract or invariant, whoever gives the permissions away proves it. In an `inhale` it
-    is assumed, so it is added only if `p` is over a half, or the same was just given away.
+    In a contract or invariant, whoever gives the permissions away proves it. Where nobody does,
+    it is added only if `p` is over a half, or the same was just given away.
     """
 
     KIND = pvl.ForallOp
@@ -54,11 +54,25 @@ class StateInjectivity(Rule[pvl.ForallOp]):
 
     def _may_state(self, op: pvl.ForallOp, permission: pvl.PermOp) -> bool:
         root = next(o for o in ancestors(op) if isinstance(o, pvl.FormulaOp | pvl.BodyOp))
-        if isinstance(root, pvl.InhaleOp):
+        is_contract = isinstance(root, pvl.ClauseOp | pvl.LockInvariantOp)
+        if isinstance(root.parent_op(), pvl.FunctionOp):
+            return False
+        if isinstance(root, pvl.InhaleOp) or (is_contract and self._is_trusted(root)):
             is_exclusive = (known_amount(permission.amount) or 0) > Fraction(1, 2)
             return is_exclusive or text_attribute(root, CHECK) == "thread-precondition"
-        is_contract = isinstance(root, pvl.ClauseOp | pvl.LockInvariantOp)
-        return is_contract and not isinstance(root.parent_op(), pvl.FunctionOp)
+        return is_contract
+
+    def _is_trusted(self, root: Operation) -> bool:
+        """Whether the clause is a protocol's precondition, or what something abstract ensures."""
+        owner = root.parent_op()
+        if not isinstance(root, pvl.ClauseOp) or not isinstance(owner, pvl.CallableOp):
+            return False
+        if ENTRY in owner.attributes:
+            return root.BEFORE
+        # The caller has proved it of a `context` that names the same locations in every state.
+        reads = (inner for inner in walk(root) if isinstance(inner, pvl.ReadOp | pvl.ApplyOp))
+        is_kept = root.BEFORE and not any(self.symbols.reads_heap(read.result) for read in reads)
+        return owner.is_abstract and ORIGIN not in owner.attributes and root.AFTER and not is_kept
 
     def _is_evident(self, op: pvl.ForallOp, permission: pvl.PermOp) -> bool:
         """The cells of one array differ, and so do the members of a family."""

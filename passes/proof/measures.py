@@ -6,6 +6,7 @@ that does not terminate may have a definition that nothing satisfies, which woul
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+from xdsl.dialects.builtin import StringAttr
 from xdsl.ir import SSAValue
 from xdsl.pattern_rewriter import PatternRewriter
 from xdsl.rewriter import InsertPoint, Rewriter
@@ -124,6 +125,18 @@ def set_measure(function: pvl.FunctionOp, measure: Measure) -> None:
     for component in measure:
         b.op(pvl.DecreasesOp, regions=[b.region(partial(component, b))])
     Rewriter.insert_op(b.ops, InsertPoint.at_start(function.block))
+
+
+def withhold_definition(symbols: Symbols, function: pvl.FunctionOp) -> None:
+    """Make a function abstract. A copy that nothing applies keeps the obligations of its body."""
+    set_measure(function, [])
+    copy = function.clone()
+    copy.sym_name = StringAttr(symbols.fresh(f"{function.source_name}_body"))
+    stands_for(copy, f"`{function.source_name}`")
+    Rewriter.insert_op(copy, InsertPoint.after(function))
+    symbols.index(copy)
+    assert isinstance(definition := function.block.last_op, pvl.DefinitionOp)
+    Rewriter.erase_op(definition)
 
 
 class AssumeInductionHypothesis(Rule[pvl.ApplyOp]):

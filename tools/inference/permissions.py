@@ -32,8 +32,16 @@ class Permissions:
         for op in walk(symbols.module):
             if isinstance(op, pvl.InvocationOp | chor.CallOp):
                 self.calls.setdefault(symbols.callee(op), []).append(op)
+        callables = [op for op in self.calls if isinstance(op, pvl.CallableOp)]
+        entered = filter(self._has_outside_caller, callables)
+        self.called = set(symbols.reachable(entered))
+        """What some code outside its own cycle leads to, which will prove a precondition."""
         self._depths: dict[Operation, int] = {}
         self._participants = cache(participants_in)
+
+    def _has_outside_caller(self, callee: pvl.CallableOp) -> bool:
+        cycle = set(self.symbols.reachable([callee]))
+        return any(cycle.isdisjoint(ancestors(call)) for call in self.calls[callee])
 
     def depth(self, op: Operation) -> int:
         """Each loop and call takes half of its caller's share, so the caller keeps the value."""
@@ -54,7 +62,7 @@ class Permissions:
             moving = {p.root for p in found if isinstance(p.root.owner, pvl.VarOp)}
             moving = {root for root in moving if is_assigned(root, holder)}
             return {path: written for path, written in found.items() if path.root not in moving}
-        if isinstance(holder, pvl.CallableOp) and holder not in self.calls:
+        if isinstance(holder, pvl.CallableOp) and holder not in self.called:
             # Nobody would prove a precondition, so it must not say anything of the arguments.
             return {path: written for path, written in found.items() if path.root is holder.this}
         return found

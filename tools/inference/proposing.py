@@ -105,7 +105,7 @@ class Proposer:
         moments: list[Moment] = []
         if isinstance(holder, pvl.LoopOp):
             moments = ["loop"]
-        elif isinstance(holder, pvl.CallableOp) and holder in self.permissions.calls:
+        elif isinstance(holder, pvl.CallableOp) and holder in self.permissions.called:
             is_vague = (
                 isinstance(holder, chor.MethodOp) or None in summaries.get(holder, {}).values()
             )

@@ -6,7 +6,6 @@ from typing import Literal
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation
-from xdsl.rewriter import Rewriter
 
 from choreo_dialect import pvl
 from choreo_dialect.checks import checked_copy
@@ -16,7 +15,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import walk
 from choreo_passes.inline_methods import choreographies
 from choreo_passes.proof import reshape
-from choreo_passes.proof.measures import Cycle, is_hopeless
+from choreo_passes.proof.measures import Cycle, is_hopeless, withhold_definition
 from choreo_tools.proving.blame import MEASURE_HELP
 from choreo_tools.proving.further import all_failures
 from choreo_tools.proving.session import ProofError, Session, TimeOut
@@ -57,14 +56,28 @@ def prove(
     if outcome.failures:
         first = outcome.error(outcome.failures)
         raise outcome.error(all_failures(outcome, session)) if wants_all(first) else first
-    warnings = _prove_without(unshown, prepared, session) if unshown else []
+    warnings = _prove_without(unshown, Symbols(prepared), module, session) if unshown else []
     warnings += find_contradictions(checked_copy(module), session)
     return Proof(tuple(in_source_order(warnings)))
 
 
-def _prove_without(cycles: Sequence[Cycle], module: ModuleOp, session: Session) -> list[Diagnostic]:
+def _holds_without(functions: Sequence[pvl.FunctionOp], module: ModuleOp, session: Session) -> bool:
+    """All is proved afresh, as these definitions may have helped to show that a measure falls."""
+    reshape(prepared := checked_copy(module))
+    symbols = Symbols(prepared)
+    for function in functions:
+        assert isinstance(own := symbols.find(function.reference()), pvl.FunctionOp)
+        withhold_definition(symbols, own)
+    try:
+        return not settle_measures(prepared, session) and not session.run(prepared).failures
+    except ProofError:
+        return False
+
+
+def _prove_without(
+    cycles: Sequence[Cycle], symbols: Symbols, module: ModuleOp, session: Session
+) -> list[Diagnostic]:
     """A function that may not terminate is harmless if the proof can do without its meaning."""
-    symbols = Symbols(module)
 
     def diagnostics(
         functions: Sequence[pvl.FunctionOp], consequence: str, severity: Literal["error", "warning"]
@@ -83,12 +96,8 @@ def _prove_without(cycles: Sequence[Cycle], module: ModuleOp, session: Session) 
     # A postcondition is proved by induction on the calls, which needs them to end.
     needed = [f for c in cycles for f in c if f.postconditions or is_hopeless(symbols, f, c)]
     functions = [function for cycle in cycles for function in cycle]
-    if not needed:
-        for function in functions:
-            assert isinstance(definition := function.block.last_op, pvl.DefinitionOp)
-            Rewriter.erase_op(definition)
-        if not session.run(module).failures:
-            return diagnostics(functions, "so the proof does without its definition", "warning")
+    if not needed and _holds_without(functions, module, session):
+        return diagnostics(functions, "so the proof does without its definition", "warning")
     consequence = "and then the proof could show anything"
     raise ToolError(diagnostics(needed or functions, consequence, "error"))
 

@@ -9,6 +9,7 @@ from xdsl.ir import SSAValue
 
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.symbols import Symbols
+from choreo_dialect.ir.trees import ancestors
 from choreo_dialect.sorts.ranges import Ranges
 from choreo_runtime.errors import no_such_member
 from choreo_tools.reference.evaluator import Compiled, Environment, locate
@@ -132,7 +133,8 @@ class Targets(Interpreter):
         op = part.owner
         if not isinstance(op, chor.ExprOp):
             return super().refute_part(part, environment)
-        for member in self.each(op, environment):
+        must_exist = not any(isinstance(outer, chor.GlobalOp) for outer in ancestors(op))
+        for member in self.each(op, environment, must_exist):
             if failure := self.as_endpoint(member, self.refute, pvl.yielded(op.body), environment):
                 return failure
         return None

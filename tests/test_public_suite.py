@@ -122,7 +122,13 @@ def test_failed_in_the_same_way(case, clean_up, prover):
 )
 def test_endpoint_programs_verify(study, prover):
     module = api.parse(*sorted((SUITE / "studies" / study).glob("*.pvl")))
-    assert api.verify(module, endpoints=True, prover=prover, search=False).warnings == ()
+    warnings = api.verify(module, endpoints=True, prover=prover, search=False).warnings
+    assert {warning.code for warning in warnings} == ({"not-covered"} if "ttt" in study else set())
+
+
+@needs_suite
+def test_summation_is_not_refused():
+    assert "method summation_run" in api.emit(api.project(api.parse(*SUMMATION), "cp"), "viper")
 
 
 @pytest.mark.slow

@@ -508,6 +508,26 @@ OBLIGATIONS = {
         r"requires (\forall int i; (\let int j = i; at(«0|j»).v == 1)); void m() {}",
         error=REJECTED,
     ),
+    **{
+        f"a definition for all objects, and {what}": Case(
+            "final-field",
+            "class D { final int v; } pure int g(D d); «|" + clause + "» pure int f(D d); "
+            rf"ensures (\forall D d; d != null; {equation}); void open(int p); {more}",
+            error=REJECTED,
+        )
+        for what, clause, equation, more in [
+            ("a postcondition", r"ensures \result == 1;", "f(d) == d.v", ""),
+            ("a parameter", "", "f(d) == d.v * «2|p»", ""),
+            ("the function on both sides", "", "f(d) == d.v + «g|f»(d)", ""),
+            ("a claim", "", "f(d) == d.v", r"requires (\forall D d; «g|f»(d) == 1); void m();"),
+            (
+                "a second one",
+                "",
+                "f(d) == d.v",
+                r"ensures (\forall D d; d != null; «g|f»(d) == 2 * d.v); void m();",
+            ),
+        ]
+    },
     "a doubted commit in a fold": Case(
         "misplaced",
         "lock_invariant true; class L {} resource P(boolean b) = true; "

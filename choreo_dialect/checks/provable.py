@@ -3,24 +3,22 @@ Refuses what no proof could make sense of. Such a program can still be read, pri
 only `choreo check` and the prover ask.
 """
 
-from collections.abc import Iterator
-
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import Attribute, Operation, SSAValue
+from xdsl.ir import Operation
 
 from choreo_dialect import pvl
+from choreo_dialect.checks.future_objects import FutureObjects, evaluated, holds_references
 from choreo_dialect.diagnostics import Errors, note
 from choreo_dialect.ir.cycles import FunctionGraph
-from choreo_dialect.ir.execution import domains
 from choreo_dialect.ir.polarity import is_positive, mentions_commit, uses_commits
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import ancestors, depends_on, guards_of, predicate_instance, tree, walk
+from choreo_dialect.ir.trees import ancestors, depends_on, predicate_instance, walk
 from choreo_dialect.support.names import name_of
 
 
 def check_provable(module: ModuleOp, symbols: Symbols) -> None:
     errors, graph = Errors(), FunctionGraph(symbols, through_unfolding=False)
-    has_commits = uses_commits(module)
+    has_commits, objects = uses_commits(module), FutureObjects(symbols)
     for op in walk(module):
         if isinstance(op, pvl.FunctionOp):
             _check_self_reference(op, graph, errors)
@@ -30,7 +28,7 @@ def check_provable(module: ModuleOp, symbols: Symbols) -> None:
         elif isinstance(op, pvl.AxiomOp):
             _check_axiom(op, symbols, errors)
         elif isinstance(op, pvl.QuantifierOp):
-            _check_objects(op, symbols, errors)
+            objects.check(op, errors)
             _check_binder_types(op, symbols, errors)
         elif has_commits and mentions_commit(symbols, op):
             _check_commit(op, errors)
@@ -62,7 +60,7 @@ def _check_yields(op: pvl.MethodOp, errors: Errors) -> None:
 
 
 def _check_axiom(axiom: pvl.AxiomOp, symbols: Symbols, errors: Errors) -> None:
-    for op in _evaluated(symbols, axiom.formula, only_inline=True):
+    for op in evaluated(symbols, axiom.formula, only_inline=True):
         callee = symbols.callee(op) if isinstance(op, pvl.ApplyOp) else None
         is_partial = callee is not None and (
             callee.preconditions
@@ -78,74 +76,6 @@ def _check_axiom(axiom: pvl.AxiomOp, symbols: Symbols, errors: Errors) -> None:
             return
 
 
-def _evaluated(symbols: Symbols, value: SSAValue, only_inline: bool = False) -> Iterator[Operation]:
-    """The operations of an expression, and of the declarations that it applies."""
-    applied: list[pvl.CallableOp] = []
-    for op in tree(value):
-        yield op
-        if isinstance(op, pvl.ApplyOp) and (symbols.inlined(op) or not only_inline):
-            applied.append(symbols.callee(op))
-    for callee in symbols.reachable(applied):
-        if callee.inline is not None or not only_inline:
-            yield from walk(callee)
-
-
-def _holds_references(type: Attribute) -> bool:
-    return pvl.holds(type, pvl.RefType | pvl.ArrayType)
-
-
-def _is_bounded(binder: SSAValue, op: pvl.QuantifierOp) -> bool:
-    """Whether a guard takes the binder's values from what exists: `o \\in xs` or `o == e`."""
-    binders = op.body.block.args
-    undecided = [b for b in binders[binders.index(binder) :] if _holds_references(b.type)]
-    for guard in guards_of(op):
-        test = guard.owner
-        if isinstance(test, pvl.MemberOp | pvl.EqOp):
-            sides = [(test.lhs, test.rhs), (test.rhs, test.lhs)][: 1 + isinstance(test, pvl.EqOp)]
-            if any(own is binder and not depends_on(other, *undecided) for own, other in sides):
-                return True
-    return False
-
-
-def _may_name_any_object(binder: SSAValue, op: pvl.QuantifierOp, symbols: Symbols) -> bool:
-    """An abstract function can lead from endlessly many values of any type to objects."""
-    if _holds_references(binder.type):
-        return not _is_bounded(binder, op)
-    uses = [part for part in tree(pvl.yielded(op.body)) if isinstance(part, pvl.ApplyOp)]
-    # A `\let` or an inner quantifier may pass the binder's value on.
-    inner = [value for part in walk(op) for r in part.regions for value in r.block.args]
-    carriers = [value for value in inner if value is binder or value not in op.body.block.args]
-    applied = [symbols.callee(use) for use in uses if depends_on(use.results[0], *carriers)]
-    results = [f.result_type for f in symbols.reachable(applied) if f.is_abstract and f.result_type]
-    return any(map(_holds_references, results)) and domains(op) is None
-
-
-def _check_objects(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
-    """A proof takes final fields and lengths as fixed for all time, so also before `new`."""
-    for binder in op.body.block.args:
-        if _may_name_any_object(binder, op, symbols):
-            help = f"bound it, as in `{name_of(binder)} \\in objects`"
-            for part in _evaluated(symbols, pvl.yielded(op.body)):
-                is_final = isinstance(part, pvl.FieldOfOp) and symbols.is_final(part.result)
-                if is_final or isinstance(part, pvl.LengthOp | pvl.CellOp | pvl.CommittedOp):
-                    errors.add(
-                        "final-field" if is_final else "misplaced",
-                        op,
-                        f"`{name_of(binder)}` can lead to objects that are not made yet, so a "
-                        "proof cannot read their final fields, lengths or locks",
-                        note(part, "that happens here"),
-                        help=help,
-                    )
-                    return
-            if pvl.yielded(op.body).type == pvl.RESOURCE:
-                message = (
-                    f"`{name_of(binder)}` can lead to objects that are not made yet, to which "
-                    "nobody can hold a permission"
-                )
-                errors.add("misplaced", op, message, help=help)
-                return
-
-
 def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:
     """Viper has one type for all fractions and one for all objects, so it would try too many."""
     for binder in op.body.block.args:
@@ -153,9 +83,9 @@ def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) 
         if pvl.parts_of(binder.type) and leaves & {pvl.FRAC, pvl.ZFRAC}:
             message = f"a proof cannot let `{name}` range over {pvl.spell(binder.type)}"
             errors.add("misplaced", op, message, help="use `rational`, and state the range")
-        if not _holds_references(binder.type):
+        if not holds_references(binder.type):
             continue
-        for part in _evaluated(symbols, pvl.yielded(op.body)):
+        for part in evaluated(symbols, pvl.yielded(op.body)):
             classes = {type for type in part.operand_types if isinstance(type, pvl.RefType)}
             if isinstance(part, pvl.EqualityOp) and len(classes) > 1 and classes & leaves:
                 message = f"a proof cannot compare `{name}` with an object of another class"

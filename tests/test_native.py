@@ -327,3 +327,12 @@ def test_wrong_usage(size, options, message):
     module = api.parse(EXAMPLES / "tree_broadcast.pvl")
     with pytest.raises(api.UsageError, match=message):
         api.run(module, {"N": size, "x": 0}, engine="native", **options)
+
+
+@needs_llvm
+def test_a_method_that_counts_as_void_needs_no_return():
+    source = """
+    class C { int x; boolean step() { x = x + 1; } }
+    choreography P() { endpoint a = C(); run { a.step(); } }
+    """
+    assert assert_agrees(source, {})["a"]["x"] == 1

@@ -126,7 +126,6 @@ def test_endpoint_programs_verify(study, prover):
     assert {warning.code for warning in warnings} == ({"not-covered"} if "ttt" in study else set())
 
 
-@needs_suite
 def test_summation_is_not_refused():
     assert "method summation_run" in api.emit(api.project(api.parse(*SUMMATION), "cp"), "viper")
 

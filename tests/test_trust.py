@@ -24,6 +24,13 @@ GENERATE, ENDPOINTS = "generate_permissions", "generate_permissions endpoints"
 REJECTED, UNKNOWN = api.CompileError, api.ToolError
 
 
+def idle(steps, promise="true"):
+    return (
+        f"class C {{ int x; ensures {promise}; int idle() {{}} }} inline pure int one(int p) = 1;"
+        f"choreography P() {{ endpoint a = C(); endpoint F[i := 0 .. 2] = C(); run {{ {steps} }} }}"
+    )
+
+
 def among(endpoints, body, parameters="int n", contract="", outer=""):
     sorts = " ".join(
         f"endpoints {name}[i := 0 .. n] = C();" if name.isupper() else f"endpoint {name} = C();"
@@ -628,6 +635,18 @@ OBLIGATIONS = {
         GENERATE,
     ),
     "return": Case("no-value", "int sign(int n) { if (n > 0) { return 1; } «return 0;|» }"),
+    "a result that never comes": Case("no-value", idle("a.idle(); «|a.x := »a.idle();"), GENERATE),
+    "a result that no member gives": Case(
+        "no-value",
+        idle("endpoint F[i := 0 .. 2]: «|F[i].x := »F[i].idle();"),
+        GENERATE,
+    ),
+    "a result for an unused parameter": Case(
+        "no-value", idle("«a.idle()|a.x := one(a.idle())»;"), GENERATE
+    ),
+    "a promised result that never comes": Case(
+        "no-value", idle("a.idle();", "«true|\\result == \\result»"), GENERATE
+    ),
     "frac variable": Case("ill-formed", "void m() { frac p = «1|2»; }"),
     "frac is not zero": Case("ill-formed", "void m() { zfrac z = 0; «z|»frac q = z; }"),
     "zfrac": Case("ill-formed", "void m() { zfrac z = 1; z = z - «1|2»; }"),

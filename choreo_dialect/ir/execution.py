@@ -253,3 +253,19 @@ def may_fall_off(method: pvl.CallableOp) -> bool:
 
     body = method.statements
     return method.result_type is not None and body is not None and not returns(body)
+
+
+def calls_for_effect(symbols: Symbols, method: pvl.CallableOp) -> list[pvl.CallOp]:
+    """
+    All calls of a method that counts as `void` despite its type: it has no `return`, and no call
+    or postcondition takes its result. For any other method there are none.
+    """
+    if not may_fall_off(method) or any(isinstance(op, pvl.ReturnOp) for op in walk(method)):
+        return []
+    calls = [op for op in walk(symbols.module) if isinstance(op, pvl.CallOp)]
+    calls = [call for call in calls if symbols.callee(call) is method]
+    results = [
+        *(result for call in calls for result in call.results),
+        *(result for clause in method.postconditions for result in clause.body.block.args),
+    ]
+    return [] if any(result.uses for result in results) else calls

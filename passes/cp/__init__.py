@@ -26,6 +26,7 @@ from choreo_passes.cp.settled import owners_are_settled
 from choreo_passes.cp.statements import CpAssign, CpComm, CpMethodCall
 from choreo_passes.inline_methods import choreographies, flatten
 from choreo_passes.participants import participants_in, present_in
+from choreo_passes.results import drop_idle_results
 from choreo_passes.rules import apply_rules
 
 _STATEMENTS = (CpAssign, CpMethodCall, CpComm, CpAssignRange, CpMethodCallRange, CpCommRange)
@@ -56,7 +57,9 @@ class CpRulesPass(ChoreoPass):
     unanimity: bool = True
 
     def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
-        for choreography in choreographies(module):
+        if found := list(choreographies(module)):
+            drop_idle_results(symbols)
+        for choreography in found:
             _project(choreography, symbols, self.unanimity)
 
 

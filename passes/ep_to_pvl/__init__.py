@@ -13,6 +13,7 @@ from choreo_passes.ep_to_pvl.channels import Channels
 from choreo_passes.ep_to_pvl.knowledge import Knowledge
 from choreo_passes.ep_to_pvl.programs import Program
 from choreo_passes.ep_to_pvl.start_up import entry_method, thread_class
+from choreo_passes.results import drop_idle_results
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,10 @@ class EpToPvlPass(ChoreoPass):
     name = "ep-to-pvl"
 
     def rewrite(self, module: ModuleOp, symbols: Symbols) -> None:
-        for system in list(module.ops):
-            if isinstance(system, ep.SystemOp):
-                _lower(system, symbols)
+        if systems := [op for op in module.ops if isinstance(op, ep.SystemOp)]:
+            drop_idle_results(symbols)
+        for system in systems:
+            _lower(system, symbols)
 
 
 def _lower(system: ep.SystemOp, symbols: Symbols) -> None:

@@ -9,7 +9,7 @@ from xdsl.ir import Attribute, Block, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.diagnostics import error, note
-from choreo_dialect.ir.execution import may_fall_off
+from choreo_dialect.ir.execution import calls_for_effect, may_fall_off
 from choreo_passes.to_std.code import Values
 from choreo_passes.to_std.statements import KEEP_FIELDS, RESULT, RETURNED, Statements, may_return
 from choreo_passes.to_std.types import Cells, layers, lowered, refusal
@@ -77,7 +77,7 @@ class Function(Statements):
             self.variables[RESULT] = self.default(op.result_type)
         if op.statements is not None:
             self.statements(op.statements)
-        if may_fall_off(op):
+        if may_fall_off(op) and not calls_for_effect(self.symbols, op):
             message = f"`{op.source_name}` ended without returning a value"
             self.fail_if(self.negation(self.variables[RETURNED]), "no-value", message)
         return [] if op.result_type is None else [self.variables[RESULT]]

@@ -867,7 +867,64 @@ def test_a_context_that_no_loop_proves_gets_a_warning(prover):
     assert [warning.code for warning in verify(text, prover).warnings] == ["not-covered"]
 
 
+@pytest.mark.parametrize("flags", [GENERATE, ENDPOINTS])
+def test_a_lock_in_a_choreography_gets_a_warning(flags, prover):
+    locks = "void pass() {\nlock this; unlock this; } void unused() {\nlock this; unlock this; }"
+    text = f"class L {{ {locks} }} choreography P() {{ endpoint a = L(); run {{ a.pass(); }} }}"
+    warnings = verify(text, prover, flags).warnings
+    assert [(warning.code, warning.position.line) for warning in warnings] == [("not-covered", 2)]
+
+
+@pytest.mark.parametrize(
+    "clash",
+    [
+        "class `B<int>` {} void m(B<int> b) {}",
+        "class `int` {} void m(B<int> b, B<`int`> c) {}",
+        "class `any T` {}",
+    ],
+)
+def test_no_class_passes_for_an_instance_of_a_generic_one(clash):
+    with pytest.raises(api.CompileError) as caught:
+        api.parse_text("class B<T> { B<T> next; }" + clash)
+    assert {diagnostic.code for diagnostic in caught.value.diagnostics} == {"duplicate-name"}
+
+
+@pytest.mark.parametrize("engine", ["local", "reference"])
+@pytest.mark.parametrize(("type", "other"), [("int", r"1\2"), ("frac", r"2\1"), ("zfrac", r"2\1")])
+def test_a_run_gives_a_binder_no_value_of_another_type(type, other, engine):
+    def run(binder, bounds=""):
+        claim = rf"(\forall {binder} v; v \in [{other}] {bounds} ==> false)"
+        module = api.parse_text(among("a", f"a.x := {claim} ? 1 : 2;", ""))
+        return api.run(module, engine=engine)["a"]["x"]
+
+    assert (run("rational"), run("int", r"&& v \in {3 .. 5}")) == (2, 1)
+    with pytest.raises(api.CompileError, match="has no bounds"):
+        run(type)
+
+
+@pytest.mark.parametrize("engine", ["local", "reference"])
+def test_a_guard_says_nothing_of_an_index_that_has_changed(engine):
+    text = r"""
+        class C { final int id; int x, y; constructor(int k) { id = 10 + k; x = k; } }
+        choreography P() {
+          endpoints F[i := 0 .. 2] = C(i);
+          run {
+            if ((\endpoint F[i := 0 .. 2]; i == F[i].x)) {
+              endpoint F[i := 0 .. 2]: F[i].x := 0;
+              endpoint F[i := 0 .. 2]: F[i].y := F[F[i].x].id;
+            }
+          }
+        }"""
+    assert [member["y"] for member in api.run(api.parse_text(text), engine=engine)["F"]] == [10, 10]
+
+
 GOOD_PROGRAMS = {
+    "a negative constant where a trigger is sought": r"""
+        pure int g(int a, int b) = 1; pure boolean h(float64 x, int i) = true;
+        void m(int k) {
+          assert (\forall int i = 0 .. 3; g(i, -1) > 0 && h(0.0 - 1.5, i) && [-1, 0, 1][i] < 2);
+          assert (\forall int i; i \in {2, -1} ==> {: g(i, -1) :} > 0);
+        }""",
     "functions with the names of Viper's imports and Z3's words": "".join(
         f"pure int `{name}`(int n) = n;" for name in ("l1", "integer_ax_dec", "lambda", "choice")
     )

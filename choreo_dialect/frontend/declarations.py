@@ -68,6 +68,7 @@ class _Declarations:
         self.notes: tuple[Note, ...] = ()
         self.templates: list[Template[Any]] = []
         self.instances = 0
+        self.opaque_types = set[str]()
         self.symbols: Symbols | None = None
         """Set once all bodies are built. An instance that comes later is then built at once."""
 
@@ -173,8 +174,12 @@ class _Declarations:
             self.symbols = symbols
 
     def generic_class(self, node: ast.Class) -> None:
+        # An instance may use itself. Any other type of its name is a duplicate.
+        begun = dict[str, Bindings]()
+
         def declare(name: ast.Word) -> pvl.DataType:
-            if name.text not in self.program.types:
+            if begun.get(name.text) != self.program.bindings:
+                begun[name.text] = self.program.bindings
                 space = self.declare_type(node, name)
                 space.bindings = self.program.bindings
                 self.container(node, space, self.module.body.block)
@@ -200,7 +205,8 @@ class _Declarations:
         types: list[pvl.DataType] = []
         for word in template.node.type_parameters:
             name = replace(word, text=f"any {word.text}", quoted=True)
-            if name.text not in self.program.types:
+            if name.text not in self.opaque_types:
+                self.opaque_types.add(name.text)
                 opaque = ast.Adt(word.at, [], name, [])
                 self.container(opaque, self.declare_type(opaque, name), self.module.body.block)
             types.append(self.program.type(ast.Type(word.at, name, builtin=False)))

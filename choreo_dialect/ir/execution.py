@@ -64,7 +64,10 @@ def _narrowed(domain: Domain, guard: SSAValue) -> Domain:
     if bounds := range_guard(guard, binder):
         return Domain(binder, None, (bounds[0], 0), (bounds[1], 0))
     if isinstance(op, pvl.MemberOp) and op.lhs is binder:
-        return Domain(binder, op.rhs)
+        # Among rationals, an integer or a `frac` would be given values that it cannot have.
+        element = pvl.parts_of(op.rhs.type)[0]
+        fits = pvl.assignable(element, binder.type) and not pvl.narrows(element, binder.type)
+        return Domain(binder, op.rhs) if fits else domain
     if not isinstance(op, pvl.BinaryOp) or type(op) not in _BOUNDS or op.lhs.type != op.rhs.type:
         return domain
     if binder.type != pvl.INT or binder not in op.operands:

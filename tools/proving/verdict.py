@@ -115,9 +115,13 @@ def left_out(module: ModuleOp) -> list[Diagnostic]:
             if method not in called:
                 message = f"`run` never calls `{method.source_name}`, so it was not proved"
                 warn("unused-method", method, message)
+        for step in [s for used in symbols.reachable(symbols.callees(op)) for s in walk(used)]:
+            if isinstance(step, pvl.LockOp | pvl.WaitOp):
+                message = "it is not proved that endpoints get this lock, nor in which order"
+                warn("not-covered", step, message, "let endpoints `communicate` instead")
         everywhere = [c for c in op.clauses if isinstance(c, pvl.ContextEverywhereOp)]
         for clause in everywhere if any(isinstance(o, pvl.LoopOp) for o in walk(op)) else ():
             if symbols.reads_heap(clause.formula):
                 message = "this uses memory, so it is proved at the end, and not in the loops"
                 warn("not-covered", clause, message, "state it on `run`, for its endpoint")
-    return warnings
+    return list(dict.fromkeys(warnings))

@@ -17,7 +17,7 @@ def _is_head(term: Term) -> bool:
 
 
 def is_pattern(term: Term, binders: Collection[str]) -> bool:
-    """Arithmetic cannot be matched, and Viper allows it nowhere in a pattern."""
+    """Arithmetic cannot be matched, and Viper allows it nowhere in a pattern, not even `-1`."""
     return (
         _is_head(term)
         and term.uses(binders)
@@ -25,6 +25,7 @@ def is_pattern(term: Term, binders: Collection[str]) -> bool:
             _is_head(part) or part.kind in ("variable", "atom", "call", "old")
             for part in term.subterms()
         )
+        and not any(part.kind == "atom" and part.text[0] == "-" for part in term.subterms())
     )
 
 

@@ -1,6 +1,6 @@
 """Adds full permission to all that is reachable, for programs that state none."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -71,9 +71,12 @@ class _Generator:
         self.current: Operation | None = None
 
     def permissions(
-        self, value: Thunk, type: Attribute, path: tuple[Attribute, ...]
+        self, value: Thunk, type: Attribute, path: tuple[Attribute, ...], for_a_run: bool = False
     ) -> Iterator[Thunk]:
-        """One conjunct for each location reachable from a value. `path` are the classes so far."""
+        """
+        One conjunct for each location reachable from a value. `path` are the classes so far.
+        A run checks no permission, so it has to be told that an object is not null.
+        """
         b = self.b
         self.budget -= 3 + 2 * len(path)
         if self.budget < 0:
@@ -83,26 +86,32 @@ class _Generator:
             yield lambda: b.non_null(value())
 
             def cell(i: SSAValue) -> SSAValue:
-                within = self.permissions(lambda: b.read(b.cell(value(), i)), type.element, path)
+                within = self.permissions(
+                    lambda: b.read(b.cell(value(), i)), type.element, path, for_a_run
+                )
                 return b.all([lambda: b.perm(b.cell(value(), i)), *within])
 
             yield lambda: b.forall("i", lambda: b.integer(0), lambda: b.length(value()), cell)
         elif isinstance(type, pvl.RefType) and type not in path:
             fields = self.symbols.class_of(type).fields
             # A permission says that its object exists, but a final field has none.
-            if fields and all(field.final is not None for field in fields):
+            if fields and (for_a_run or all(field.final is not None for field in fields)):
                 yield lambda: b.non_null(value())
             for field in sorted(fields, key=lambda field: field.final is not None):
                 place = partial(_field_of, b, value, field)
                 if field.final is None:
                     yield lambda place=place: b.perm(place())
                 yield from self.permissions(
-                    lambda place=place: b.read(place()), field.type, (*path, type)
+                    lambda place=place: b.read(place()), field.type, (*path, type), for_a_run
                 )
 
-    def of(self, values: Iterable[SSAValue]) -> SSAValue:
+    def of(self, values: Iterable[SSAValue], for_a_run: bool = False) -> SSAValue:
         return self.b.all(
-            [part for v in values for part in self.permissions(lambda v=v: v, v.type, ())]
+            [
+                part
+                for v in values
+                for part in self.permissions(lambda v=v: v, v.type, (), for_a_run)
+            ]
         )
 
     def prepend(
@@ -120,7 +129,8 @@ class _Generator:
         if isinstance(op, pvl.FunctionOp):
             self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(held))
             return
-        if op.is_abstract and self.states_its_own(op, held):
+        types = [value.type for value in held] + ([op.result_type] if op.result_type else [])
+        if op.is_abstract and self.is_stated(op, op.postconditions, types):
             return
         if isinstance(op, pvl.ConstructorOp):
             held = held[:1]
@@ -140,20 +150,19 @@ class _Generator:
             if isinstance(loop, pvl.WhileOp):
                 self.prepend(loop, loop.contract.block, pvl.LoopInvariantOp, lambda: self.of(held))
 
-    def states_its_own(self, op: pvl.CallableOp, held: Iterable[SSAValue]) -> bool:
+    def is_stated(
+        self, op: Operation, clauses: Sequence[pvl.ClauseOp], types: Sequence[Attribute]
+    ) -> bool:
         """
-        Whether a postcondition names a field or cell that we would name too. With no body to
-        check the sum against, that could come to more than the whole permission.
+        Whether these clauses name a field or cell that we would name for these types. Where
+        nobody has to prove the sum, it could come to more than the whole permission.
         """
         b, symbols = self.b, self.symbols
-        types = [value.type for value in held] + ([op.result_type] if op.result_type else [])
         self.current = op
         ours = b.region(lambda *values: self.of(values), *[("value", type) for type in types])
-        applied = [callee for clause in op.postconditions for callee in symbols.callees(clause)]
+        applied = [callee for clause in clauses for callee in symbols.callees(clause)]
         predicates = [p for p in symbols.reachable(applied) if isinstance(p, pvl.PredicateOp)]
-        return not _locations(ours.block.ops).isdisjoint(
-            _locations([*op.postconditions, *predicates])
-        )
+        return not _locations(ours.block.ops).isdisjoint(_locations([*clauses, *predicates]))
 
     def lend_to_constructor(self, op: pvl.ConstructorOp) -> list[SSAValue]:
         """It keeps an argument that it stores, and gives back one that it only looks into."""
@@ -170,7 +179,8 @@ class _Generator:
     def choreography(self, op: chor.ChoreographyOp) -> None:
         # Who takes part in a method's loop depends on the call.
         flatten(op, self.symbols)
-        self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(op.parameters))
+        unstated = [p for p in op.parameters if not self.is_stated(op, op.preconditions, [p.type])]
+        self.prepend(op, op.block, pvl.RequiresOp, lambda: self.of(unstated, for_a_run=True))
         for routine in op.routines:
             self.routine(routine, [sort.value for sort in op.sorts])
 

@@ -24,6 +24,8 @@ inline resource owns(C c, int k) = k > 0 ==> Perm(c.x, 1\2);
 inline resource alias(C c, int k) = [1\2]c.p(k);
 inline resource natural(int k) = k >= 0;
 requires k != 1; pure int guarded(seq<int> s, int k) = twice(k);
+requires k > 0 ==> Perm(c.x, 1) ** (k > 1 ? c.x != 2 : c.p(k));
+pure int maybe(C c, int k) = k;
 pure int twice(int k) = 2 * k;
 """
 PARAMETERS = "C c, seq<C> cs, seq<int> xs, int n"
@@ -67,7 +69,11 @@ class Writer:
             lambda: f"first({inner()}, {inner()})",
             lambda: f"first({self.name()}, n - 1)",
             lambda: f"{self.object()}.near({inner()}, {inner()})",
-            lambda: self.pick(f"{self.object()}.get()", f"guarded(xs, {inner()})"),
+            lambda: self.pick(
+                f"{self.object()}.get()",
+                f"guarded(xs, {inner()})",
+                lambda: f"maybe({self.object()}, {inner()})",
+            ),
             lambda: f"\\old({inner()})" if self.has_past else inner(),
             lambda: self.let(inner),
             lambda: f"(unfolding alias({self.object()}, {inner()}) in {inner()})",

@@ -34,7 +34,8 @@ ON_RESOURCES = {
 # Parsing is slow, so a formula has to look as if the pattern could apply.
 LIKELY = {
     "DropPermissionMark": r"\{:",
-    "ExpandGuardedAccess": r"get\(|guarded",
+    "EncloseBranch": "maybe",
+    "ExpandGuardedAccess": r"get\(|guarded|maybe",
     "ExpandLet": r"forall.*let",
     "FixBinder": r"i\d ==",
     "MergeQuantifiers": r"; +\(\\forall",
@@ -74,6 +75,8 @@ def differences(name, apply, wanted):
             continue
         place = PLACES.get(name, "void m(%s) {{ inhale {}; }}") % PARAMETERS
         before = api.parse_text(DECLARATIONS + place.format(formula))
+        if name == "EncloseBranch":
+            only("ExpandGuardedAccess", "DistributeScale")(before)
         after = before.clone()
         shape = shape_of(after)
         apply(after)

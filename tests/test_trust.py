@@ -45,7 +45,50 @@ def given(fact, endpoints, body, contract=""):
 
 SPIN = "loop_invariant {0}.x >= 1; while ({0}.x != n) {{ {0}.x := {0}.x + 1; }}"
 
+
+def in_an_arm(declaration, value):
+    """`value` evaluates `PICK`, which is 1 or 2, where a permission may or may not be needed."""
+    value = value.replace("PICK", "(p > 0 ? 1 : 2)")
+    return Case(
+        "assertion",
+        f"{C}{declaration} requires Perm(c.x, 1) ** Perm(c.y, 1); void m(C c, zfrac p) {{ "
+        f"int r = true ? {value} : 0; assert r «>=|==» 1; "
+        rf"r = c.x > 0 ? {value} : 1; assert (\forall int i = 0 .. 2; {value} + r > i); }}",
+    )
+
+
+def guarded(precondition):
+    declaration = f"requires {precondition}; pure int f(C c, zfrac p, int v) = v;"
+    return in_an_arm(declaration, "f(c, p, PICK)")
+
+
 RESHAPING = {
+    "a function needs a permission under a condition": guarded("p > 0 ==> Perm(c.x, 1)"),
+    "a function needs one of two permissions": guarded("p > 0 ? Perm(c.x, 1) : Perm(c.y, 1)"),
+    "a function needs an amount that may be zero": guarded("Perm(c.x, p)"),
+    "a condition on a permission is within a let": guarded(
+        r"Perm(c.y, 1) ** (\let int k = c.y; k > 0 ==> (p > 0 ==> Perm(c.x, 1)))"
+    ),
+    "an inline predicate has a permission under a condition": in_an_arm(
+        "inline resource maybe(C c, zfrac p) = p > 0 ==> Perm(c.x, 1);",
+        r"(\unfolding maybe(c, p) \in PICK)",
+    ),
+    "a permission under a condition is still needed": Case(
+        "permission",
+        C + "requires b ==> Perm(c.x, 1); pure int f(C c, boolean b, int v) = v;"
+        "void m(C c, boolean b) { int r = «!b|b» ? f(c, b, 1) : 0; }",
+    ),
+    "confined code needs a permission under a condition": Case(
+        "assertion",
+        "requires b ==> Perm(c.x, 1); pure int get(C c, boolean b) = b ? c.x : 0;"
+        + among(
+            "F",
+            r"endpoint F[i := 0 .. n]: F[i].y := get(F[i], b); if (n > 0) {"
+            "F[0].y := n > 0 ? 0 * get(F[0], b) + (b ? 1 : 2) : 0; assert F[0].y «>=|==» 1; }",
+            "int n, boolean b",
+            r"requires (\endpoint F[i := 0 .. n]; Perm(F[i].x, 1) ** Perm(F[i].y, 1));",
+        ),
+    ),
     "a split keeps definedness": Case(
         "division-by-zero",
         among(
@@ -463,6 +506,20 @@ TERMINATION = {
 }
 
 OBLIGATIONS = {
+    "a stated field beside the generated precondition": Case(
+        "postcondition",
+        among(
+            "a", "", "C c, int n", outer=r"context n > 0 ==> Perm(c.x, 1\2); ensures n <= «n|0»;"
+        ),
+        GENERATE,
+    ),
+    "stated cells beside the generated precondition": Case(
+        "postcondition",
+        r"requires xs != null ** 0 <= n ** n <= xs.length ** cells(xs, n) ** (n > 0 ==> xs[0] > 0);"
+        "ensures n «>=|==» 0; choreography P(int[] xs, int n) { run {} }"
+        r"inline resource cells(int[] xs, int n) = (\forall* int i = 0 .. n; Perm(xs[i], 1));",
+        GENERATE,
+    ),
     "distinct locations in the choreography's precondition": Case(
         "not-injective",
         among(
@@ -994,7 +1051,25 @@ def test_a_run_checks_the_measure_of_a_loop():
         api.run(api.parse_text(wrong), {"n": 3}, engine="reference")
 
 
-def test_a_run_checks_the_generated_precondition():
-    module = api.parse_text(among("a", "a.x := xs.length;", "int[] xs"))
+@pytest.mark.parametrize("engine", ["local", "reference"])
+@pytest.mark.parametrize(
+    ("type", "value"), [("int[]", None), ("C", None), ("C[]", [None]), ("Outer", {"c": None})]
+)
+def test_a_run_checks_the_generated_precondition(type, value, engine):
+    module = api.parse_text("class Outer { C c; }" + among("a", "", f"{type} given_"))
     with pytest.raises(api.ChoreoError, match="precondition"):
-        api.run(module, {"xs": None}, generate_permissions=True)
+        api.run(module, {"given_": value}, engine=engine, generate_permissions=True)
+
+
+def test_endpoints_warns_of_a_method_in_which_nobody_acts(prover):
+    idle = "ensures false;\nvoid r(int k) { if (k > 0) { r(k - 1); } }"
+    warnings = verify(among("a", "r(1);", contract=idle), prover, ENDPOINTS).warnings
+    assert [(warning.code, warning.position.line) for warning in warnings] == [("not-covered", 2)]
+
+
+@pytest.mark.parametrize("use", ["next.x = 1;", "cells[0] = 1;"])
+def test_inference_gives_an_uncalled_method_no_other_object(use, prover):
+    text = "class C { int x; final C next; final int[] cells; void m() { x = 2; %s } }"
+    assert verify(text % "", prover, "infer").warnings == ()
+    with pytest.raises(api.ProofError, match="permission|null"):
+        verify(text % use, prover, "infer")

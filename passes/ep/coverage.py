@@ -33,6 +33,7 @@ from choreo_passes.participants import (
     present_in,
 )
 
+_CLAIMS = pvl.EnsuresOp | pvl.ContextOp | pvl.AssertOp | pvl.ExhaleOp | pvl.LoopInvariantOp
 _BYSTANDER = "an endpoint that takes no part here does not prove this"
 
 
@@ -81,11 +82,14 @@ def _uncovered(
     routine: chor.RunOp | chor.MethodOp, participants: dict[Operation, Participants]
 ) -> Iterator[Diagnostic]:
     present = set(present_in(routine))
+    is_idle = not present and isinstance(routine, chor.MethodOp)
     for inner in walk(routine):
         if isinstance(inner, chor.GlobalOp):
             yield _warning(inner, "no endpoint can prove a `\\chor` formula, so it is left out")
         elif isinstance(inner, pvl.DecreasesOp):
             yield _warning(inner, "no endpoint can prove this measure, so it is left out")
+        elif is_idle and isinstance(inner, _CLAIMS) and blame_of(inner) is None:
+            yield _warning(inner, "nobody acts in this method, so no endpoint proves this")
         elif isinstance(inner, chor.ExprOp) and inner.sort not in present:
             yield _warning(inner, _BYSTANDER)
     for branch in _doubtful_guards(participants):

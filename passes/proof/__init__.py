@@ -22,6 +22,7 @@ from choreo_dialect.ir.symbols import Symbols
 from choreo_passes.aliases import UnfoldAlias
 from choreo_passes.base import ChoreoPass
 from choreo_passes.proof import constants, expansion, indices, permissions, quantifiers, statements
+from choreo_passes.proof.branches import EncloseBranch
 from choreo_passes.proof.descent import AssertMeasureFalls
 from choreo_passes.proof.injectivity import StateInjectivity
 from choreo_passes.proof.measures import (
@@ -57,6 +58,7 @@ _RESHAPING: list[Phase] = [
     (indices.Reindex,),
     (StateInjectivity,),
     (indices.NameArithmetic,),
+    (EncloseBranch,),
 ]
 _ALL = [*_EXPANSION, *_RESHAPING, (AssertMeasureFalls,)]
 """The last is applied only to the copy in which termination is proved."""

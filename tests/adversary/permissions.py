@@ -126,6 +126,19 @@ def folding(s):
     ]
 
 
+def needing(s):
+    """A function needs a resource, and is applied in one arm to what depends on a guard in it."""
+    draft, name = s.draft, s.draft.name("f") + "@"
+    test = f"n {draft.choice(['>', '<='])} 1"
+    draft.declare(
+        f"requires c != null && d != null; requires {test} ==> {permission('c.x', 'read')};",
+        f"requires {permission('d.x', draft.choice(_AMOUNTS))};",
+        f"pure int {name}(C@ c, C@ d, int n, int v) = v;",
+    )
+    value = f"(c == c ? {name}(c, d, n, {test} ? 1 : 2) : 0)"
+    return [f"assert {value} == {'1' if draft.slips('arm') else f'({test} ? 1 : 2)'};"]
+
+
 def committing(s):
     """`committed` changes at the `commit`, so what was known of it before must not last."""
     return ["commit c;", *["assert committed(c);"] * s.draft.chance(0.5)]
@@ -135,7 +148,7 @@ def program(draft):
     start = sequential.entry(draft, has_rows=True)
     row = tuple(draft.choice(["cd", "dc", "cc", "cc"]))
     s, body = sequential.local(start, "row", "os", start.constant(row))
-    carrier = draft.pick({lend: 2, loop: 3, par: 4, folding: 2, committing: 0.5})
+    carrier = draft.pick({lend: 2, loop: 3, par: 4, folding: 2, needing: 1, committing: 0.5})
     body += carrier(s)
     contract = ["requires !committed(c);"] * (carrier is committing and draft.chance(0.7))
     keyword = "context_everywhere" if carrier is par and draft.chance(0.6) else "requires"

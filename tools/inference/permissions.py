@@ -63,8 +63,9 @@ class Permissions:
             moving = {root for root in moving if is_assigned(root, holder)}
             return {path: written for path, written in found.items() if path.root not in moving}
         if isinstance(holder, pvl.CallableOp) and holder not in self.called:
-            # Nobody would prove a precondition, so it must not say anything of the arguments.
-            return {path: written for path, written in found.items() if path.root is holder.this}
+            # Nobody would prove a precondition, so it must not say anything of other objects.
+            own = [path for path in found if path.root is holder.this and not path.prefixes]
+            return {path: found[path] for path in own}
         return found
 
     def stated(self, holder: Operation) -> set[Step]:

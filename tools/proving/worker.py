@@ -83,7 +83,7 @@ class _Proof:
         logger.setLevel(java("ch.qos.logback.classic.Level").OFF)
         methods = {"name": lambda: "choreo", "report": self.report}
         reporter = self.jpype.JProxy("viper.silver.reporter.Reporter", dict=methods)
-        frontend = java("viper.silicon.SiliconFrontend")(reporter, logger)
+        frontend: Any = java("viper.silicon.SiliconFrontend")(reporter, logger)
 
         def load(path: Any) -> Any:
             # By now the verifier exists, and has not begun. Another version may keep no log.
@@ -95,11 +95,13 @@ class _Proof:
         loader = self.jpype.JProxy("viper.silver.ast.utility.FileLoader", {"loadContent": load})
         try:
             frontend.execute(self.scala_list(arguments), java("scala.Some")(loader))
+            result = frontend.result()
         finally:
             # Each proof starts Z3 processes of its own, which only this ends.
             if frontend._verifier().isDefined():
                 frontend.verifier().stop()
-        result = frontend.result()
+            # Java holds on to the proxies, and neither collector frees a cycle through both.
+            frontend = self.log = None
         if result.getClass().getName() == "viper.silver.verifier.Success$":
             return {"success": True, "errors": []}
         return {"success": False, "errors": self.errors(result)}

@@ -42,7 +42,9 @@ def test_no_false_program_verifies(prover):
 def test_no_false_program_verifies_among_thousands(numbers, prover):
     report = campaign(numbers, prover)
     assert_sound(report)
-    for theme in THEMES:
+    assert {result.program.theme for result in report.results} == set(THEMES)
+    # Most programs have a flaw, so a rare theme may have none without one here.
+    for theme in {result.program.theme for result in report.results if not result.program.flaw}:
         assert report.verified_share(theme) > 0, theme
 
 

@@ -19,17 +19,19 @@ STATES = 6
 # The statement or contract that a formula stands in, where that is not `inhale`.
 PLACES = {
     "StateInjectivity": "requires {}; void m(%s);",
+    "GuardInjectivity": "requires {}; pure int m(%s);",
     "NameResult": "ensures m(c, cs, xs, n) == n + 1 && {}; pure int m(%s) = n + |xs| / 3;",
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
-ADD_A_CHECK = {"AssertMeasureFalls"}
+ON_FUNCTIONS = {"AssertMeasureFalls", "ReadInFunction"}
 ON_CONSTANTS = {"ExpandPower": Writer.power, "FoldFloats": Writer.floats}
+ON_INJECTIVITY = {"StateInjectivity", "GuardInjectivity"}
 ON_RESOURCES = {
     "DistributeScale",
     "DropPermissionMark",
     "RequireReceiver",
     "SplitConditional",
-    "StateInjectivity",
+    *ON_INJECTIVITY,
 }
 # Parsing is slow, so a formula has to look as if the pattern could apply.
 LIKELY = {
@@ -42,7 +44,7 @@ LIKELY = {
     "RequireReceiver": r"\.p\(",
     "SplitConditional": r"; +\(\w+ > 1 \?",
     "SplitConjunction": r"&&|\*\*",
-    "StateInjectivity": r"; +Perm\((\{: )?cs\[i",
+    **dict.fromkeys(ON_INJECTIVITY, r"; +Perm\((\{: )?cs\[i"),
     "UnfoldAlias": "alias",
     "UnfoldInline": "natural",
 }
@@ -69,7 +71,7 @@ def differences(name, apply, wanted):
         formula = writer.formula(is_resource)
         if name in ON_CONSTANTS:
             formula = ON_CONSTANTS[name](writer)
-        if name == "StateInjectivity":
+        if name in ON_INJECTIVITY:
             formula = writer.quantifier(r"\forall*", lambda: writer.resource(0))
         if not re.search(LIKELY.get(name, ""), formula):
             continue
@@ -83,7 +85,7 @@ def differences(name, apply, wanted):
         if shape_of(after) == shape:
             continue
         after.verify()
-        meanings = [(Meaning(m, name == "StateInjectivity"), clause_of(m)) for m in (before, after)]
+        meanings = [(Meaning(m, name in ON_INJECTIVITY), clause_of(m)) for m in (before, after)]
         for state in range(STATES):
             old, new = (meaning.of(clause, Random(state + seed)) for meaning, clause in meanings)
             outcomes[old if isinstance(old, str) else "true"] += 1
@@ -100,13 +102,13 @@ def only(*names):
     return lambda module: PrepareProofPass(names).apply(Context(), module)
 
 
-@pytest.mark.parametrize("name", sorted(PATTERNS.keys() - ON_STATEMENTS - ADD_A_CHECK))
+@pytest.mark.parametrize("name", sorted(PATTERNS.keys() - ON_STATEMENTS - ON_FUNCTIONS))
 def test_a_pattern_keeps_the_meaning(name):
     assert list(differences(name, only(name), examples_count(25))) == []
 
 
 def test_all_patterns_together_keep_the_meaning():
-    names = PATTERNS.keys() - ON_STATEMENTS - ADD_A_CHECK - {"StateInjectivity"}
+    names = PATTERNS.keys() - ON_STATEMENTS - ON_FUNCTIONS - ON_INJECTIVITY
     assert list(differences("all", only(*names), examples_count(60))) == []
 
 

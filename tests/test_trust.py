@@ -506,6 +506,76 @@ TERMINATION = {
 }
 
 OBLIGATIONS = {
+    **{
+        f"a function concludes nothing from {name}": Case(
+            "postcondition",
+            r"inline resource all(int[] a) = \array(a, 2) ** "
+            r"(\forall* int i = 0 .. 2; Perm(a[i], 1)); resource box(int[] a) = all(a);"
+            rf"requires {needs}; ensures \result «>=|>» 0;"
+            f"pure int f(int[] a, int[] b) = {opening} (a[0] == b[0] && a == b ? 0 : 1);",
+            flags,
+        )
+        for name, needs, opening, flags in [
+            ("quantified amounts", "all(a) ** all(b)", "", ""),
+            ("generated amounts", "a.length > 0 && b.length > 0", "", GENERATE),
+            (
+                "unfolded amounts",
+                "box(a) ** box(b)",
+                r"\unfolding box(a) \in \unfolding box(b) \in",
+                "",
+            ),
+        ]
+    },
+    **{
+        f"locations differ only where {name}": Case(
+            "assertion",
+            C + r"inline resource all(seq<C> s) = (\forall* int i = 0 .. 2; Perm(s[i].x, read));"
+            "inline resource pair(seq<C> s) = |s| == 2 ** s[0] != s[1] ** all(s);"
+            "resource box(seq<C> s) = pair(s); resource P(C c) = true;"
+            f"{function} requires |s| == 2 ** Perm(s[0].x, read) ** Perm(s[1].x, read);"
+            "requires s[0] != s[1] ==> box(s); requires P(s[0]) ** P(s[1]); void m(seq<C> s) {"
+            f"int r = {use}; assert «r == r|s[0] != s[1]»; }}",
+        )
+        for name, function, use in [
+            (
+                "a function is applied",
+                "requires pair(s); pure int f(seq<C> s) = s[0].x + s[1].x;",
+                "s[0] != s[1] ? f(s) : 0",
+            ),
+            (
+                "a function requires it",
+                "requires |s| == 2 ** (s[0] != s[1] ==> all(s));"
+                "pure int f(seq<C> s) = s[0] != s[1] ? s[0].x : 0;",
+                "f(s)",
+            ),
+            (
+                "a function requires instances",
+                r"requires |s| == 2 ** s[0] != s[1] ** (\forall* int i = 0 .. 2; P(s[i]));"
+                "pure int f(seq<C> s);",
+                "s[0] != s[1] ? f(s) : 0",
+            ),
+            ("they are shown", "", r"s[0] != s[1] ? (\unfolding pair(s) \in 1) : 0"),
+            ("they are unfolded", "", r"s[0] != s[1] ? (\unfolding box(s) \in s[0].x) : 0"),
+        ]
+    },
+    "a function unfolds a positive amount": Case(
+        "ill-formed",
+        "resource P() = true; requires P() ** p «>|>=» 0;"
+        r"pure int f(zfrac p) = \unfolding [p]P() \in 1;",
+    ),
+    **{
+        f"an axiom cannot prove {name}": Case(
+            "cannot-emit",
+            f"pure int same(int x) = x; {function} pure int outer(int x) = f(x) > 0 ? 1 : 0;"
+            r"adt A { pure int g(int x); axiom (\forall int x; g(x) == «same|outer»(x)); }",
+            error=REJECTED,
+        )
+        for name, function in [
+            ("a postcondition", r"ensures \result == x; pure int f(int x) = x;"),
+            ("the range of a result", r"pure frac f(int x) = 1\2;"),
+            ("a precondition", "requires x == x; pure int f(int x);"),
+        ]
+    },
     "a stated field beside the generated precondition": Case(
         "postcondition",
         among(

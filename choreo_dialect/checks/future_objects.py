@@ -17,16 +17,15 @@ from choreo_dialect.ir.trees import depends_on, free_binders, guards_of, tree, w
 from choreo_dialect.support.names import name_of
 
 
-def evaluated(symbols: Symbols, value: SSAValue, only_inline: bool = False) -> Iterator[Operation]:
+def evaluated(symbols: Symbols, value: SSAValue) -> Iterator[Operation]:
     """The operations of an expression, and of the declarations that it applies."""
     applied: list[pvl.CallableOp] = []
     for op in tree(value):
         yield op
-        if isinstance(op, pvl.ApplyOp) and (symbols.inlined(op) or not only_inline):
+        if isinstance(op, pvl.ApplyOp):
             applied.append(symbols.callee(op))
     for callee in symbols.reachable(applied):
-        if callee.inline is not None or not only_inline:
-            yield from walk(callee)
+        yield from walk(callee)
 
 
 def holds_references(type: Attribute) -> bool:

@@ -60,20 +60,23 @@ def _check_yields(op: pvl.MethodOp, errors: Errors) -> None:
 
 
 def _check_axiom(axiom: pvl.AxiomOp, symbols: Symbols, errors: Errors) -> None:
-    for op in evaluated(symbols, axiom.formula, only_inline=True):
-        callee = symbols.callee(op) if isinstance(op, pvl.ApplyOp) else None
-        is_partial = callee is not None and (
-            callee.preconditions
-            or callee.this is not None
-            or (
-                not isinstance(callee.container, pvl.AdtOp)
-                and any(formal.type in (pvl.FRAC, pvl.ZFRAC) for formal in callee.formals)
-            )
-        )
-        if is_partial or symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp):
-            message = "an axiom cannot use the heap, or a function that has a precondition"
-            errors.add("cannot-emit", op, message)
+    for op in evaluated(symbols, axiom.formula):
+        has_obligations = isinstance(op, pvl.ApplyOp) and _has_obligations(symbols.callee(op))
+        if has_obligations or symbols.touches_heap(op) or isinstance(op, pvl.UnfoldingOp):
+            message = "an axiom cannot use the heap, or a function with a contract to be proved"
+            notes = [] if axiom.is_ancestor(op) else [note(axiom, "this axiom leads there")]
+            errors.add("cannot-emit", op, message, *notes)
             return
+
+
+def _has_obligations(function: pvl.CallableOp) -> bool:
+    """Silicon knows the contract of what an axiom uses from the start, so it would prove itself."""
+    if isinstance(function.container, pvl.AdtOp):
+        return False
+    fractions = (pvl.FRAC, pvl.ZFRAC)
+    requires = function.preconditions or any(f.type in fractions for f in function.formals)
+    ensures = function.postconditions or function.result_type in fractions
+    return bool(requires or function.this is not None or (ensures and not function.is_abstract))
 
 
 def _check_binder_types(op: pvl.QuantifierOp, symbols: Symbols, errors: Errors) -> None:

@@ -24,7 +24,7 @@ from choreo_passes.base import ChoreoPass
 from choreo_passes.proof import constants, expansion, indices, permissions, quantifiers, statements
 from choreo_passes.proof.branches import EncloseBranch
 from choreo_passes.proof.descent import AssertMeasureFalls
-from choreo_passes.proof.injectivity import StateInjectivity
+from choreo_passes.proof.injectivity import GuardInjectivity, StateInjectivity
 from choreo_passes.proof.measures import (
     AssumeInductionHypothesis,
     Cycle,
@@ -45,6 +45,7 @@ _RESHAPING: list[Phase] = [
     (statements.SpreadContext,),
     (statements.LowerPar,),
     (expansion.ExpandLet, quantifiers.DropPermissionMark),
+    (permissions.ReadInFunction,),
     (permissions.DistributeScale,),
     (permissions.RequireReceiver,),
     (
@@ -56,7 +57,7 @@ _RESHAPING: list[Phase] = [
         permissions.DistributeScale,
     ),
     (indices.Reindex,),
-    (StateInjectivity,),
+    (StateInjectivity, GuardInjectivity),
     (indices.NameArithmetic,),
     (EncloseBranch,),
 ]

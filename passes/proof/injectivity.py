@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 
-from xdsl.dialects.builtin import StringAttr
+from xdsl.dialects.builtin import StringAttr, UnitAttr
 from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl
@@ -15,7 +15,14 @@ from choreo_dialect.ir.builder import CHECK, ENTRY, ORIGIN, Builder, Copier, Thu
 from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
 from choreo_dialect.support.names import name_of
 from choreo_passes.proof.clauses import Clause
-from choreo_passes.proof.permissions import DONE, done, is_wildcard, known_amount
+from choreo_passes.proof.permissions import (
+    DONE,
+    Leaf,
+    done,
+    holds_permission,
+    is_wildcard,
+    known_amount,
+)
 from choreo_passes.rules import Rule
 
 
@@ -50,7 +57,11 @@ class StateInjectivity(Rule[pvl.ForallOp]):
             return False
         if not all(depends_on(permission.place, binder) for binder in clause.binders):
             return False
-        return self._may_state(op, permission) and not self._is_evident(op, permission)
+        return (
+            not _is_shown(op)
+            and self._may_state(op, permission)
+            and not self._is_evident(op, permission)
+        )
 
     def _may_state(self, op: pvl.ForallOp, permission: pvl.PermOp) -> bool:
         root = next(o for o in ancestors(op) if isinstance(o, pvl.FormulaOp | pvl.BodyOp))
@@ -91,32 +102,96 @@ class StateInjectivity(Rule[pvl.ForallOp]):
     def rewrite(self, op: pvl.ForallOp, b: Builder) -> SSAValue:
         clause = Clause.of(op)
         assert isinstance(permission := clause.leaf.owner, pvl.PermOp)
-        count, amount = len(clause.binders), permission.amount
+        return b.and_(_differ(b, clause), lambda: done(b, op.result, permission))
 
-        def holds_some(copier: Copier) -> list[Thunk]:
-            conditions: list[Thunk] = [partial(copier.value, c) for c in clause.conditions]
-            if not is_wildcard(amount) and (known_amount(amount) or 0) <= 0:
-                conditions.append(lambda: b.lt(b.integer(0), copier.value(amount)))
-            return conditions
 
-        def pair(*arguments: SSAValue) -> SSAValue:
-            halves = arguments[:count], arguments[count:]
-            sides = [Copier(b, dict(zip(clause.binders, half, strict=True))) for half in halves]
+class GuardInjectivity(Rule[pvl.ForallOp]):
+    """
+    In a function, a predicate or an `asserting`, `(\\forall* i; G ==> R)` becomes
+    `D ** (\\forall* i; D && G ==> R)`, where `D` says that the locations differ.
 
-            def collide() -> SSAValue:
-                places = [side.value(permission.place) for side in sides]
-                return b.value(pvl.SamePlaceOp, pvl.BOOL, places)
+    An expression can evaluate these under a condition. Silicon then takes the locations to
+    differ even where that condition is false, which with `D` inside is true.
+    """
 
-            def are_one() -> SSAValue:
-                equal = b.all([partial(b.eq, i, j) for i, j in zip(*halves, strict=True)])
-                b.ops[-1].attributes[CHECK] = StringAttr("qp.not.injective")
-                return equal
+    KIND = pvl.ForallOp
 
-            return b.implies(
-                b.all([*holds_some(sides[0]), *holds_some(sides[1]), collide]), are_one
-            )
+    def applies(self, op: pvl.ForallOp) -> bool:
+        clause, kinds = Clause.of(op), pvl.FunctionOp | pvl.PredicateOp
+        leaf = clause.leaf.owner
+        if not isinstance(leaf, Leaf | pvl.ScaleOp) or not holds_permission(clause.leaf):
+            return False
+        is_evaluated = _is_shown(op) or any(isinstance(outer, kinds) for outer in ancestors(op))
+        return (
+            is_evaluated
+            and DONE not in op.attributes
+            and not set(clause.binders) <= set(_subject(clause.leaf)[0].operands)
+        )
 
-        binders = [(name_of(binder), binder.type) for binder in clause.binders]
-        with b.at(permission.location):
-            differ = b.quantifier(pvl.ForallOp, pair, *binders, *binders)
-        return b.and_(differ, lambda: done(b, op.result, permission))
+    def rewrite(self, op: pvl.ForallOp, b: Builder) -> SSAValue:
+        clause = Clause.of(op)
+        draft = clause.draft()
+        draft.conditions.insert(0, lambda _: _differ(b, clause))
+
+        def guarded() -> SSAValue:
+            result = draft.build(b)
+            b.ops[-1].attributes[DONE] = UnitAttr()
+            return result
+
+        return b.and_(_differ(b, clause), guarded)
+
+
+def _is_shown(op: Operation) -> bool:
+    """Whether a resource is a part of what an `asserting` shows."""
+    user: Operation | None = op
+    while user is not None and user.results and user.results[0].type == pvl.RESOURCE:
+        user = user.results[0].get_user_of_unique_use()
+        if isinstance(user, pvl.AssertingOp):
+            return True
+        user = user.parent_op() if isinstance(user, pvl.YieldOp) else user
+    return False
+
+
+def _subject(leaf: SSAValue) -> tuple[Operation, list[SSAValue]]:
+    """The location, instance or token that a resource is about, and the factors of its amount."""
+    op, amounts = leaf.owner, list[SSAValue]()
+    while isinstance(op, pvl.ScaleOp | pvl.PermOp):
+        amounts.append(op.amount)
+        op = (op.place if isinstance(op, pvl.PermOp) else op.resource).owner
+    assert isinstance(op, Operation)
+    return op, amounts
+
+
+def _differ(b: Builder, clause: Clause) -> SSAValue:
+    """No two instances that hold some permission are about the same location."""
+    count, (subject, amounts) = len(clause.binders), _subject(clause.leaf)
+    unsure = [a for a in amounts if not is_wildcard(a) and (known_amount(a) or 0) <= 0]
+
+    def holds_some(copier: Copier) -> list[Thunk]:
+        conditions: list[Thunk] = [partial(copier.value, c) for c in clause.conditions]
+        return conditions + [lambda a=a: b.lt(b.integer(0), copier.value(a)) for a in unsure]
+
+    def pair(*arguments: SSAValue) -> SSAValue:
+        halves = arguments[:count], arguments[count:]
+        sides = [Copier(b, dict(zip(clause.binders, half, strict=True))) for half in halves]
+
+        def agree(value: SSAValue) -> SSAValue:
+            return b.eq(sides[0].value(value), sides[1].value(value))
+
+        def collide() -> SSAValue:
+            if not isinstance(subject, pvl.HeapPlaceOp):
+                return b.all([partial(agree, operand) for operand in subject.operands])
+            places = [side.value(subject.result) for side in sides]
+            return b.value(pvl.SamePlaceOp, pvl.BOOL, places)
+
+        def are_one() -> SSAValue:
+            equal = b.all([partial(b.eq, i, j) for i, j in zip(*halves, strict=True)])
+            b.ops[-1].attributes[CHECK] = StringAttr("qp.not.injective")
+            return equal
+
+        return b.implies(b.all([*holds_some(sides[0]), *holds_some(sides[1]), collide]), are_one)
+
+    binders = [(name_of(binder), binder.type) for binder in clause.binders]
+    assert isinstance(leaf := clause.leaf.owner, Operation)
+    with b.at(leaf.location):
+        return b.quantifier(pvl.ForallOp, pair, *binders, *binders)

@@ -819,6 +819,17 @@ OBLIGATIONS = {
 }
 
 ENDPOINT_PROGRAMS = {
+    **{
+        f"nobody enters {name}": Case(
+            "postcondition",
+            given("n >= 0", "F", body, "ensures n «>=|>» 0;"),
+        )
+        for name, body in {
+            "a loop": "while (n <= 0) {}",
+            "a counted loop": "for (int k = 0; n <= 0; k++) {}",
+            "a branch": "if (n > 0) {} else { while (true) {} }",
+        }.items()
+    },
     "the choreography's postcondition": Case(
         "postcondition", among("a", "a.x := 1;", outer="requires n > 2; ensures n «>= 3|== 3»;")
     ),
@@ -1135,6 +1146,27 @@ def test_endpoints_warns_of_a_method_in_which_nobody_acts(prover):
     idle = "ensures false;\nvoid r(int k) { if (k > 0) { r(k - 1); } }"
     warnings = verify(among("a", "r(1);", contract=idle), prover, ENDPOINTS).warnings
     assert [(warning.code, warning.position.line) for warning in warnings] == [("not-covered", 2)]
+
+
+@pytest.mark.parametrize(
+    ("outer", "needs", "gain"),
+    [
+        ("lock_invariant Perm(x, 1);", "committed(this)", "lock this;"),
+        (
+            "resource key(); requires key(); ensures Perm(c.x, 1); void open(C c);",
+            "key()",
+            "open(this);",
+        ),
+    ],
+)
+def test_inference_gives_an_uncalled_method_nothing_that_it_can_gain(outer, needs, gain, prover):
+    body = f"if (b) {{ {gain} x = 1; assert x == «1|2»; }}"
+    right, wrong = twins(
+        f"{outer} class C {{ int x; requires {needs}; void m(boolean b) {{ {body} }} }}"
+    )
+    assert verify(right, prover, "infer").warnings == ()
+    with pytest.raises(api.ProofError, match="assertion"):
+        verify(wrong, prover, "infer")
 
 
 @pytest.mark.parametrize("use", ["next.x = 1;", "cells[0] = 1;"])

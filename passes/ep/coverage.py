@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from xdsl.dialects.builtin import ModuleOp, StringAttr, UnitAttr
-from xdsl.ir import Operation, SSAValue
+from xdsl.ir import Block, Operation, Region, SSAValue
 from xdsl.rewriter import InsertPoint, Rewriter
 
 from choreo_dialect import chor, pvl, sorts
@@ -51,6 +51,7 @@ def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
         for routine in op.routines:
             warnings += _cover(routine, unanimity)
         if all(isinstance(sort, sorts.FamilyBase) for sort in op.sorts):
+            _skip_if_nobody(op)
             _add_witness(op, symbols)
     return list(dict.fromkeys(warnings))
 
@@ -201,6 +202,29 @@ def _of_bystanders(b: Builder, part: Part, groups: list[Members]) -> SSAValue:
     region = copier.computed(target.body, unless_taking_part)
     regions = [region, *map(copier.region, target.regions[1:])]
     return b.value(chor.ExprOp, target.result.type, operands, regions, **target.properties)
+
+
+def _skip_if_nobody(op: chor.ChoreographyOp) -> None:
+    """With no endpoint a run skips each branch, so the witness must not learn from one."""
+    b = Builder(op.location)
+
+    def has_members(sort: sorts.SortOp) -> SSAValue:
+        return b.all([lambda size=size: b.lt(b.integer(0), b.copy(size)) for size in sort.sizes])
+
+    anyone = partial(b.any, [partial(has_members, sort) for sort in op.sorts])
+    for step in roots(op.run.body):
+        if not isinstance(step, chor.BranchOp) or not involves_everyone(step):
+            continue
+        with b.at(step.location):
+            if isinstance(step, chor.WhileOp):
+                guard = b.region(lambda: b.and_(anyone(), partial(b.copy, step.condition)))
+                b.op(chor.WhileOp, regions=[b.move(step.contract), guard, b.move(step.body)])
+            else:
+                arms = [b.statements(partial(Copier(b).statement, step)), Region(Block())]
+                b.op(chor.IfOp, regions=[b.region(anyone), *arms])
+        Rewriter.insert_op(b.ops, InsertPoint.before(step))
+        b.ops = []
+        b.discard(step)
 
 
 def _add_witness(op: chor.ChoreographyOp, symbols: Symbols) -> None:

@@ -65,8 +65,17 @@ class Permissions:
         if isinstance(holder, pvl.CallableOp) and holder not in self.called:
             # Nobody would prove a precondition, so it must not say anything of other objects.
             own = [path for path in found if path.root is holder.this and not path.prefixes]
-            return {path: found[path] for path in own}
+            return {} if self.may_gain(holder) else {path: found[path] for path in own}
         return found
+
+    def may_gain(self, method: pvl.CallableOp) -> bool:
+        """Whether a lock, a thread or an abstract predicate may hold what we would give it."""
+        return any(
+            isinstance(op, pvl.SyncOp | pvl.TokenOp)
+            or (isinstance(op, pvl.PredicateOp) and op.is_abstract)
+            for reached in self.symbols.reachable([method])
+            for op in walk(reached)
+        )
 
     def stated(self, holder: Operation) -> set[Step]:
         """The fields, or `None` for cells, whose permissions the user has seen to."""

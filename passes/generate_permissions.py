@@ -162,6 +162,11 @@ class _Generator:
         ours = b.region(lambda *values: self.of(values), *[("value", type) for type in types])
         applied = [callee for clause in clauses for callee in symbols.callees(clause)]
         predicates = [p for p in symbols.reachable(applied) if isinstance(p, pvl.PredicateOp)]
+        # A running thread holds permissions, which `join` would add to ours.
+        if any(
+            isinstance(o, pvl.RunningOp) for part in (*clauses, *predicates) for o in walk(part)
+        ):
+            return True
         return not _locations(ours.block.ops).isdisjoint(_locations([*clauses, *predicates]))
 
     def lend_to_constructor(self, op: pvl.ConstructorOp) -> list[SSAValue]:

@@ -77,6 +77,12 @@ class Members:
         values = [index for index in box if not isinstance(index, tuple)]
         return None if self.ranges.filter or self.ranges.used_in(*values) else box
 
+    @property
+    def fixed_parts(self) -> list[SSAValue]:
+        """The bounds, and the indices that use no binder. A run evaluates them in any case."""
+        fixed = [index for index in self.position if not self.ranges.used_in(index)]
+        return [*(bound for pair in self.ranges.bounds for bound in pair), *fixed]
+
     def outer_binders(self) -> list[SSAValue]:
         """What it takes to work out who these are."""
         filter = self.ranges.filter

@@ -364,6 +364,9 @@ ASSUMPTIONS = {
     "generated precondition": Case(
         "postcondition", among("a", "", "int[] xs", outer="ensures xs «!=|==» null;"), GENERATE
     ),
+    "uncalled method": Case(
+        "permission", "class C { int x; final C next; void m() { «x|next.x» = 1; } }", "infer"
+    ),
 }
 
 
@@ -576,6 +579,13 @@ OBLIGATIONS = {
             ("a precondition", "requires x == x; pure int f(int x);"),
         ]
     },
+    "a running thread beside the generated precondition": Case(
+        "assertion",
+        "class T { int x; run {} } requires running(t); choreography P(T t, boolean b) { run {} }"
+        r"ensures \result != null ** running(\result); T started();"
+        "void m(boolean b) { T t = started(); if (b) { join t; assert «b|false»; } }",
+        GENERATE,
+    ),
     "a stated field beside the generated precondition": Case(
         "postcondition",
         among(
@@ -820,6 +830,19 @@ OBLIGATIONS = {
 
 ENDPOINT_PROGRAMS = {
     **{
+        f"a range beside an empty one, in {name}": Case(
+            "division-by-zero",
+            C + "requires n >= 0; choreography P(int n) { endpoints F[r := 0 .. n] = C();"
+            "endpoints G[r := 0 .. n][c := 0 .. n] = C(); requires n >= 0; "
+            f"run {{ {step.replace('NONE', '0 / «(n + 1)|n»')} }} }}",
+        )
+        for name, step in {
+            "a step": "G[i := 0 .. n][j := 0 .. NONE].x := 1;",
+            "a claim": r"assert (\endpoint G[i := 0 .. n][j := 0 .. NONE]; true);",
+            "a message": "communicate F[i := 0 .. n]: F[i].x -> F[j := 0 .. NONE]: F[j].y;",
+        }.items()
+    },
+    **{
         f"nobody enters {name}": Case(
             "postcondition",
             given("n >= 0", "F", body, "ensures n «>=|>» 0;"),
@@ -1057,6 +1080,9 @@ def test_a_guard_says_nothing_of_an_index_that_has_changed(engine):
 
 
 GOOD_PROGRAMS = {
+    "functions with the names of Silicon's collections": "adt Seq { pure int length(seq<int> s); }"
+    "adt Set { pure Set empty(); } void m(seq<int> s, set<int> t) {"
+    "assert Seq.length(s) + |s| + |t| >= Seq.length(s) && Set.empty() == Set.empty(); }",
     "a negative constant where a trigger is sought": r"""
         pure int g(int a, int b) = 1; pure boolean h(float64 x, int i) = true;
         void m(int k) {

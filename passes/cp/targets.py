@@ -36,10 +36,7 @@ def assert_exists(b: Builder, target: sorts.TargetOp) -> None:
 
 
 def assert_fixed_parts_defined(b: Builder, members: Members) -> None:
-    """The bounds, and the indices that use no binder."""
-    ranges = members.ranges
-    fixed = [index for index in members.position if not ranges.used_in(index)]
-    for value in (*(bound for pair in ranges.bounds for bound in pair), *fixed):
+    for value in members.fixed_parts:
         assert_defined(b, value)
 
 

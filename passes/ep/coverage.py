@@ -15,7 +15,7 @@ from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import Diagnostic, position_of
 from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
-from choreo_dialect.ir.formulas import Part, blocks_of, parts
+from choreo_dialect.ir.formulas import Part, acts, blocks_of, parts
 from choreo_dialect.ir.routines import acting_sorts, declaration_of
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import before_statement, free_binders, roots, walk
@@ -32,6 +32,7 @@ from choreo_passes.participants import (
     participants_in,
     present_in,
 )
+from choreo_passes.substitution import defined, may_fail
 
 _CLAIMS = pvl.EnsuresOp | pvl.ContextOp | pvl.AssertOp | pvl.ExhaleOp | pvl.LoopInvariantOp
 _BYSTANDER = "an endpoint that takes no part here does not prove this"
@@ -62,9 +63,12 @@ def _cover(routine: chor.RunOp | chor.MethodOp, unanimity: bool) -> list[Diagnos
     for inner in list(walk(routine)):
         if isinstance(inner, pvl.FormulaOp) and not isinstance(inner, sorts.InvariantBase):
             _state_members_exist(inner)
-        elif isinstance(inner, chor.CommunicateOp):
+        elif isinstance(inner, chor.StepOp):
             b = Builder(inner.location)
-            assert_one_sender_each(b, inner)
+            for target in acts(inner):
+                b.formula(pvl.AssertOp, partial(_is_defined, b, target))
+            if isinstance(inner, chor.CommunicateOp):
+                assert_one_sender_each(b, inner)
             Rewriter.insert_op(b.ops, before_statement(inner))
     # The innermost come first, so that a claim can leave several branches.
     for branch in reversed([inner for inner in walk(routine) if inner in participants]):
@@ -119,6 +123,14 @@ def _under(b: Builder, conditions: tuple[SSAValue, ...], claim: Thunk) -> SSAVal
     return b.implies(b.copy(conditions[0]), partial(_under, b, conditions[1:], claim))
 
 
+def _is_defined(b: Builder, target: sorts.TargetOp) -> SSAValue:
+    """Where one range is empty, no endpoint has to evaluate the others. A run does."""
+    members = Members.written(target)
+    has_several = len(members.position) > 1 or len(members.ranges.binders) > 1
+    risks = filter(may_fail, members.fixed_parts if has_several else ())
+    return b.all([lambda value=value: defined(b, b.copy(value)) for value in risks])
+
+
 def _state_members_exist(op: pvl.FormulaOp) -> None:
     """A claim about a member that does not exist would be nobody's to prove."""
     if isinstance(op, pvl.AssumeOp | pvl.InhaleOp | pvl.DecreasesOp):
@@ -126,7 +138,8 @@ def _state_members_exist(op: pvl.FormulaOp) -> None:
     for part in parts(op.formula):
         if (target := part.target) is not None and target.indices:
             b = Builder(target.location)
-            claim = partial(_under, b, part.conditions, partial(exists, b, target))
+            is_there = partial(b.all, [partial(f, b, target) for f in (_is_defined, exists)])
+            claim = partial(_under, b, part.conditions, is_there)
             kind = pvl.AssertOp if isinstance(op, pvl.ProofStepOp) else type(op)
             b.formula(kind, claim, blame="out-of-bounds")
             # After the formula, whose earlier conjuncts may be what makes an index defined.

@@ -24,6 +24,8 @@ arg1 arg2 int1 int2 l1 l2 l3 integer_ax_dec integer_ax_bound predicate_instances
 predicate_instances_ax_bound nestedTrans nestedReflex choice lambda
 """
 """Viper's keywords, the names in the files that we import, and Z3's, which Silicon passes on."""
+_SILICONS_OWN = ("Seq_", "Set_", "Map_", "Multiset_")
+"""How the functions of its collections start."""
 
 
 class Vocabulary:
@@ -39,6 +41,9 @@ class Vocabulary:
             op: name + "$type"
             for op, name in self._names.items()
             if isinstance(op, pvl.ContainerOp | pvl.EnumOp)
+        }
+        self._names |= {
+            op: name + "$" for op, name in self._names.items() if name.startswith(_SILICONS_OWN)
         }
         self.recursive = frozenset(
             name

@@ -230,7 +230,8 @@ def _skip_if_nobody(op: chor.ChoreographyOp) -> None:
             continue
         with b.at(step.location):
             if isinstance(step, chor.WhileOp):
-                guard = b.region(lambda: b.and_(anyone(), partial(b.copy, step.condition)))
+                holds = partial(b.copy, step.condition)
+                guard = b.region(lambda: b.and_(anyone(), holds))
                 b.op(chor.WhileOp, regions=[b.move(step.contract), guard, b.move(step.body)])
             else:
                 arms = [b.statements(partial(Copier(b).statement, step)), Region(Block())]

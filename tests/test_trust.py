@@ -561,6 +561,12 @@ OBLIGATIONS = {
             ("they are unfolded", "", r"s[0] != s[1] ? (\unfolding box(s) \in s[0].x) : 0"),
         ]
     },
+    "a predicate does not make its locations differ": Case(
+        "not-injective",
+        C + "resource P(seq<C> s) = |s| == 2 ** «s[0] != s[1]|true» ** "
+        r"(\forall* int i = 0 .. 2; Perm(s[i].x, 1\2));"
+        r"requires P(s); ensures P(s) ** (\unfolding P(s) \in s[0] != s[1]); void m(seq<C> s) {}",
+    ),
     "a function unfolds a positive amount": Case(
         "ill-formed",
         "resource P() = true; requires P() ** p «>|>=» 0;"

@@ -138,7 +138,11 @@ class GuardInjectivity(Rule[pvl.ForallOp]):
             b.ops[-1].attributes[DONE] = UnitAttr()
             return result
 
-        return b.and_(_differ(b, clause), guarded)
+        differ = _differ(b, clause)
+        if any(isinstance(outer, pvl.PredicateOp) for outer in ancestors(op)):
+            # A trusted contract can grant an instance that nobody has folded, so prove `D` here.
+            differ = b.put(pvl.AssertingOp(differ, b.region(partial(b.boolean, True)))).result
+        return b.and_(differ, guarded)
 
 
 def _is_shown(op: Operation) -> bool:

@@ -83,6 +83,12 @@ class Members:
         fixed = [index for index in self.position if not self.ranges.used_in(index)]
         return [*(bound for pair in self.ranges.bounds for bound in pair), *fixed]
 
+    @property
+    def hidden_parts(self) -> list[SSAValue]:
+        """The fixed parts, if an empty range beside them could keep a formula from using them."""
+        has_several = len(self.position) > 1 or len(self.ranges.binders) > 1
+        return self.fixed_parts if has_several else []
+
     def outer_binders(self) -> list[SSAValue]:
         """What it takes to work out who these are."""
         filter = self.ranges.filter

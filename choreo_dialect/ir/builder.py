@@ -310,6 +310,11 @@ class Builder:
     ) -> SSAValue:
         return self.put(pvl.LetOp(value, self.region(body, (name, type)))).result
 
+    def asserting(self, condition: SSAValue, value: Thunk | None = None) -> SSAValue:
+        """`asserting condition in value`. With no value it is only the check, and gives `true`."""
+        region = self.region(value or partial(self.boolean, True))
+        return self.put(pvl.AssertingOp(condition, region)).result
+
     def coerced(self, value: SSAValue, type: Attribute) -> SSAValue:
         """`value` as one of `type`: `null` as an object, say, or an integer as a fraction."""
         if value.type is type or value.type == type or not isinstance(type, pvl.DataType):

@@ -7,7 +7,7 @@ from xdsl.ir import Attribute, Operation, SSAValue
 from xdsl.utils.exceptions import VerifyException
 
 from choreo_dialect import chor, ep, pvl
-from choreo_dialect.ir.trees import tree, walk
+from choreo_dialect.ir.trees import effects_of, tree, walk
 from choreo_dialect.support.names import NameSupply, symbol_for
 
 Invocation = pvl.InvocationOp | chor.CallOp | ep.CallOp
@@ -128,6 +128,10 @@ class Symbols:
 
     def reads_heap(self, value: SSAValue) -> bool:
         return any(map(self.touches_heap, tree(value)))
+
+    def reads_state(self, value: SSAValue) -> bool:
+        """Whether a statement could change the value, by writing a variable or the heap."""
+        return bool(effects_of(value) & pvl.READS_LOCAL) or self.reads_heap(value)
 
     def inlined(self, op: Operation) -> SSAValue | None:
         """The body that `op` stands for, if it applies something `inline` with no contract."""

@@ -11,7 +11,8 @@ from choreo_dialect import chor, pvl
 from choreo_dialect.ir.builder import Builder, Thunk
 from choreo_dialect.ir.families import extents, for_all_below, index_binders, is_inhabited
 from choreo_dialect.ir.formulas import acts, parts
-from choreo_passes.cp.targets import assert_exists, assert_fixed_parts_defined, confined
+from choreo_passes.cp.targets import assert_exists, confined
+from choreo_passes.inline_methods import assert_defined
 from choreo_passes.members import Members, is_member
 from choreo_passes.participants import (
     Participants,
@@ -36,7 +37,8 @@ class _BranchRule(Rule[OpT], Generic[OpT]):
         if involves_everyone(op):
             return
         for members in groups_of(self.participants[op]):
-            assert_fixed_parts_defined(b, members)
+            for value in members.fixed_parts:
+                assert_defined(b, value)
             if members.box is None and any(
                 map(may_fail, (*members.position, *members.ranges.values))
             ):

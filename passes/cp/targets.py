@@ -27,17 +27,10 @@ def confined_steps(
 
 
 def assert_exists(b: Builder, target: sorts.TargetOp) -> None:
-    members = Members.written(target)
     with b.at(target.location):
-        if len(members.position) > 1 or len(members.ranges.binders) > 1:
-            # An endpoint evaluates these even where another range is empty.
-            assert_fixed_parts_defined(b, members)
+        for value in Members.written(target).hidden_parts:
+            assert_defined(b, value)
         b.formula(pvl.AssertOp, partial(exists, b, target), blame="out-of-bounds")
-
-
-def assert_fixed_parts_defined(b: Builder, members: Members) -> None:
-    for value in members.fixed_parts:
-        assert_defined(b, value)
 
 
 def if_anyone(

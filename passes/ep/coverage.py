@@ -15,6 +15,7 @@ from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.checks import check
 from choreo_dialect.diagnostics import Diagnostic, position_of
 from choreo_dialect.ir.builder import Builder, Copier, Thunk, blame_of
+from choreo_dialect.ir.families import is_inhabited
 from choreo_dialect.ir.formulas import Part, acts, blocks_of, parts
 from choreo_dialect.ir.routines import acting_sorts, declaration_of
 from choreo_dialect.ir.symbols import Symbols
@@ -125,9 +126,7 @@ def _under(b: Builder, conditions: tuple[SSAValue, ...], claim: Thunk) -> SSAVal
 
 def _is_defined(b: Builder, target: sorts.TargetOp) -> SSAValue:
     """Where one range is empty, no endpoint has to evaluate the others. A run does."""
-    members = Members.written(target)
-    has_several = len(members.position) > 1 or len(members.ranges.binders) > 1
-    risks = filter(may_fail, members.fixed_parts if has_several else ())
+    risks = filter(may_fail, Members.written(target).hidden_parts)
     return b.all([lambda value=value: defined(b, b.copy(value)) for value in risks])
 
 
@@ -220,11 +219,7 @@ def _of_bystanders(b: Builder, part: Part, groups: list[Members]) -> SSAValue:
 def _skip_if_nobody(op: chor.ChoreographyOp) -> None:
     """With no endpoint a run skips each branch, so the witness must not learn from one."""
     b = Builder(op.location)
-
-    def has_members(sort: sorts.SortOp) -> SSAValue:
-        return b.all([lambda size=size: b.lt(b.integer(0), b.copy(size)) for size in sort.sizes])
-
-    anyone = partial(b.any, [partial(has_members, sort) for sort in op.sorts])
+    anyone = partial(b.any, [partial(is_inhabited, b, sort.value) for sort in op.sorts])
     for step in roots(op.run.body):
         if not isinstance(step, chor.BranchOp) or not involves_everyone(step):
             continue

@@ -68,7 +68,4 @@ class _Encloser(Copier):
             return b.value(type(op), pvl.yielded(regions[0]).type, operands, regions)
 
     def enclosed(self, arm: SSAValue) -> SSAValue:
-        holds = self.formula(arm)
-        return self.b.put(
-            pvl.AssertingOp(holds, self.b.region(partial(self.b.boolean, True)))
-        ).result
+        return self.b.asserting(self.formula(arm))

@@ -111,7 +111,7 @@ class _Descent(Copier):
         falls = self._is_less(after, self.before, unfolded[:_MOST_UNFOLDINGS])
         if isinstance(check := falls.owner, pvl.Expression):
             check.attributes[CHECK] = StringAttr("measure")
-        return b.put(pvl.AssertingOp(falls, b.region(partial(b.apply, callee, *known)))).result
+        return b.asserting(falls, partial(b.apply, callee, *known))
 
     def _component(self, value: SSAValue, names: Substitution) -> Component:
         if (instance := predicate_instance(value)) is None:

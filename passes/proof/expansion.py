@@ -88,18 +88,13 @@ class Budget:
         return result
 
 
-def _checked(b: Builder, condition: SSAValue, value: Thunk) -> SSAValue:
-    region = b.region(value)
-    return b.value(pvl.AssertingOp, pvl.yielded(region).type, [condition], [region])
-
-
 def _on_object(b: Builder, callee: pvl.CallableOp, names: Substitution, value: Thunk) -> SSAValue:
     """A function of an object needs the object, whether or not it looks at it."""
     if callee.this is None or isinstance(callee, pvl.PredicateOp):
         return value()
     exists = b.non_null(b.copy(callee.this, names))
     b.ops[-1].attributes[CHECK] = StringAttr("null")
-    return _checked(b, exists, value)
+    return b.asserting(exists, value)
 
 
 @dataclass
@@ -184,7 +179,7 @@ class ExpandGuardedAccess(Rule[pvl.ApplyOp]):
                 return _at_site(b, names, op, is_generated).value(definition)
 
             def checked() -> SSAValue:
-                return _checked(b, b.all([partial(requirement, names, *n) for n in needed]), value)
+                return b.asserting(b.all([partial(requirement, names, *n) for n in needed]), value)
 
             return _on_object(b, callee, names, checked if needed else value)
 

@@ -141,7 +141,7 @@ class GuardInjectivity(Rule[pvl.ForallOp]):
         differ = _differ(b, clause)
         if any(isinstance(outer, pvl.PredicateOp) for outer in ancestors(op)):
             # A trusted contract can grant an instance that nobody has folded, so prove `D` here.
-            differ = b.put(pvl.AssertingOp(differ, b.region(partial(b.boolean, True)))).result
+            differ = b.asserting(differ)
         return b.and_(differ, guarded)
 
 

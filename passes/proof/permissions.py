@@ -130,9 +130,7 @@ class Rescaler(Copier):
         b = self.b
         proper = b.le(b.integer(0), amount())
         b.ops[-1].attributes[CHECK] = StringAttr("negative.permission")
-        return b.value(
-            pvl.AssertingOp, pvl.BOOL, [proper], [b.region(lambda: b.lt(b.integer(0), amount()))]
-        )
+        return b.asserting(proper, lambda: b.lt(b.integer(0), amount()))
 
     def product(self, factors: Sequence[SSAValue]) -> SSAValue:
         b, known, result = self.b, Fraction(1), None
@@ -208,7 +206,7 @@ class ReadInFunction(Rule[pvl.ClauseOp | pvl.UnfoldingOp]):
             return rest()
         is_positive = b.lt(b.integer(0), b.copy(scale.amount))
         b.ops[-1].attributes[CHECK] = StringAttr("negative.permission")
-        return b.put(pvl.AssertingOp(is_positive, b.region(rest))).result
+        return b.asserting(is_positive, rest)
 
 
 class RequireReceiver(Rule[pvl.ApplyOp | pvl.ScaleOp]):

@@ -176,10 +176,8 @@ class Program(Exchanges):
 
     def is_fixed(self, loop: pvl.WhileOp, *values: SSAValue) -> bool:
         """Whether these values are the same in each round of the loop."""
-        for value in values:
-            reads = effects_of(value) & pvl.READS_LOCAL or self.symbols.reads_heap(value)
-            if reads or not self.is_repeatable(value):
-                return False
+        if any(self.symbols.reads_state(v) or not self.is_repeatable(v) for v in values):
+            return False
         owners = [binder.owner for value in values for binder in free_binders(value)]
         makers = [o if isinstance(o, Operation) else o.parent_op() for o in owners]
         return all(op is not None and loop not in (op, *ancestors(op)) for op in makers)

@@ -7,7 +7,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import ep, pvl, sorts
 from choreo_dialect.ir.formulas import as_mention
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import conjuncts, effects_of, same, walk
+from choreo_dialect.ir.trees import conjuncts, same, walk
 
 
 class Viewer:
@@ -25,16 +25,13 @@ class Viewer:
         unsure = [(index, own) for index, own in self._paired(value) if index is not own]
         if not unsure:
             return True
-        if any(self._may_change(index) for index, _ in unsure):
+        # What a guard has said of such an index may be stale.
+        if any(self.symbols.reads_state(index) for index, _ in unsure):
             return False
         assert isinstance(value.owner, Operation)
         parts = [part.owner for guard in _guards_around(value.owner) for part in conjuncts(guard)]
         tests = [test for test in parts if isinstance(test, pvl.EqOp)]
         return all(any(t.lhs is own and same(t.rhs, index) for t in tests) for index, own in unsure)
-
-    def _may_change(self, index: SSAValue) -> bool:
-        """Then what a guard has said of it may be stale."""
-        return self.symbols.reads_heap(index) or bool(effects_of(index) & pvl.READS_LOCAL)
 
     def is_other(self, value: SSAValue) -> bool:
         """An endpoint of another sort, or for `F[i]`, `F[i + c]` with a constant `c`."""

@@ -56,6 +56,11 @@ def test_writes_to_shared_arrays_reach_all_who_may_read_them():
     assert_agrees((PROGRAMS / "sharing.pvl").read_text(), arguments)
 
 
+@needs_llvm
+def test_the_messages_of_one_statement_go_at_once():
+    assert_agrees((PROGRAMS / "order.pvl").read_text(), {"cells": [0, 0], "offset": [0, 0]})
+
+
 # Faults
 
 

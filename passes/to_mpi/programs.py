@@ -1,7 +1,8 @@
 """Lowers an endpoint program, or one of its recursive methods, to a function."""
 
 from collections.abc import Callable, Generator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -19,6 +20,8 @@ from choreo_passes.to_std.types import Cells, lowered, type_code
 from choreo_passes.to_std.unit import Unit
 
 Link = ep.ChannelOp | ep.MeshOp
+Points = Callable[[], AbstractContextManager[None]]
+"""Makes a loop over the messages of one statement."""
 _HEAD_WORDS = 2
 
 
@@ -94,14 +97,16 @@ class Program(Layout):
     def peer(self, side: sorts.SideOp) -> SSAValue:
         return self.rank_of(side.sort, list(map(self.real, side.indices)))
 
-    def put_message(self, link: Link, peer: SSAValue, message: SSAValue) -> None:
+    def word_of(self, link: Link, message: SSAValue) -> SSAValue:
+        return self.to_word(self.real(message, link.message_type), link.message_type)
+
+    def put_message(self, link: Link, peer: SSAValue, word: SSAValue) -> None:
         """The head is one transfer. Cells, and writes to shared arrays, need a body as well."""
         type, tag = link.message_type, self.integer(self.programs.tags[link])
 
         def transfer(buffer: SSAValue, words: SSAValue) -> None:
             self.put(func.CallOp(SEND, [buffer, words, peer, tag], []))
 
-        word = self.to_word(self.real(message, type), type)
         site = self.site("limit", "this message of {} words is too large")
         words = self.ask("pack", site, type_code(type, link), word, peer, tag)
         transfer(self.ask("head", words, word, gives=POINTER), self.integer(_HEAD_WORDS))
@@ -128,7 +133,8 @@ class Program(Layout):
 
     def send(self, op: ep.SendOp) -> None:
         self.use_key(op)
-        self.put_message(op.link, self.peer(op.link.receiver), pvl.yielded(op.message))
+        peer = self.peer(op.link.receiver)
+        self.put_message(op.link, peer, self.word_of(op.link, pvl.yielded(op.message)))
 
     def receive(self, op: ep.ReceiveOp) -> None:
         self.use_key(op)
@@ -147,39 +153,50 @@ class Program(Layout):
                 nest.enter_context(self.when(self.real(pvl.yielded(ranges.filter))))
             yield
 
-    def receive_later(self, link: Link, peer: SSAValue, destination: SSAValue) -> None:
-        """All places are worked out before any is written, so the runtime holds the message."""
-        word = self.take_message(link, peer)
-        self.ghosts.require_real(self.source, destination)
-        self.check_place(place := self.place(destination), to_write=True)
-        code = type_code(link.message_type, link)
-        self.tell("hold", code, self.address(place.cells), place.slot, word)
+    def send_all(self, link: Link, points: Points, peer: sorts.SideOp, message: SSAValue) -> None:
+        """A later message may still write to what an earlier one hands over, so all come first."""
+        with points():
+            self.tell("enqueue", self.word_of(link, message))
+        with points():
+            self.put_message(link, self.peer(peer), self.ask("dequeue"))
 
-    def store_held(self) -> None:
+    def receive_all(self, link: Link, points: Points, peer: sorts.SideOp, place: SSAValue) -> None:
+        """A place may depend on what any message hands over, but not on what one writes."""
+        self.ghosts.require_real(self.source, place)
+        with points():
+            self.tell("enqueue", self.take_message(link, self.peer(peer)))
+        with points():
+            self.check_place(cell := self.place(place), to_write=True)
+            code = type_code(link.message_type, link)
+            self.tell("hold", code, self.address(cell.cells), cell.slot, self.ask("dequeue"))
         message = "two senders for one location; the map is not injective"
         self.tell("store_held", self.site("not-injective", message))
 
+    @contextmanager
+    def each_key(self, link: ep.ChannelOp, key: SSAValue) -> Generator[None]:
+        with self.each_point(link.ranges):
+            self.binders[key] = self.binders[link.binder]
+            yield
+
     def scatter(self, op: ep.ScatterOp) -> None:
-        with self.each_point(op.link.ranges):
-            self.binders[op.message.block.args[0]] = self.binders[op.link.binder]
-            self.put_message(op.link, self.peer(op.link.receiver), pvl.yielded(op.message))
+        points = partial(self.each_key, op.link, op.message.block.args[0])
+        self.send_all(op.link, points, op.link.receiver, pvl.yielded(op.message))
 
     def gather(self, op: ep.GatherOp) -> None:
-        with self.each_point(op.link.ranges):
-            self.binders[op.destination.block.args[0]] = self.binders[op.link.binder]
-            self.receive_later(op.link, self.peer(op.link.sender), pvl.yielded(op.destination))
-        self.store_held()
+        points = partial(self.each_key, op.link, op.destination.block.args[0])
+        self.receive_all(op.link, points, op.link.sender, pvl.yielded(op.destination))
 
     def send_to(self, op: ep.SendToOp) -> None:
-        with self.each_point(op.ranges):
-            self.put_message(op.mesh, self.peer(op.peer), op.payload)
+        if op.bounds:
+            self.send_all(op.mesh, partial(self.each_point, op.ranges), op.peer, op.payload)
+        else:
+            self.put_message(op.mesh, self.peer(op.peer), self.word_of(op.mesh, op.payload))
 
     def receive_from(self, op: ep.ReceiveFromOp) -> None:
-        receive = self.receive_later if op.bounds else self.receive_one
-        with self.each_point(op.ranges):
-            receive(op.mesh, self.peer(op.peer), op.payload)
         if op.bounds:
-            self.store_held()
+            self.receive_all(op.mesh, partial(self.each_point, op.ranges), op.peer, op.payload)
+        else:
+            self.receive_one(op.mesh, self.peer(op.peer), op.payload)
 
     # The search for a sender
 

@@ -99,6 +99,19 @@ word *gather_packed(word *total) {
   return all;
 }
 
+/* A scatter computes all its messages before it sends any, and a gather receives all of them before
+ * it works out a place. No collection frees one meanwhile, as it is older than any loop's mark. */
+static LIST(word) queue;
+static size_t dequeued;
+
+void choreo_enqueue(word value) { PUSH(queue, value); }
+
+word choreo_dequeue(void) {
+  word value = queue.items[dequeued++];
+  if (dequeued == queue.count) dequeued = queue.count = 0;
+  return value;
+}
+
 /* A gather works out all its places before it writes any. */
 struct held {
   word place, type, value;

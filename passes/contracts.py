@@ -6,7 +6,9 @@ from functools import partial
 from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl, sorts
+from choreo_dialect.diagnostics import error
 from choreo_dialect.ir.builder import Builder, Copier, Substitution, Thunk, extended
+from choreo_dialect.ir.polarity import only_names_instance
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import conjuncts, depends_on
 from choreo_passes.substitution import inside_callee
@@ -29,6 +31,9 @@ class Relabel(Copier):
                     return self.b.old(self.label, lambda: self.value(pvl.yielded(op.body)))
             definition = self.symbols.inlined(op)
             if isinstance(op, pvl.ApplyOp) and definition and self.symbols.has_old(definition):
+                if only_names_instance(op):
+                    message = "not supported here: unfolding an inline predicate that uses `\\old`"
+                    raise error("unsupported", op, message, help="state it without `unfolding`")
                 return inside_callee(self, self.symbols, op, lambda: self.value(definition))
         return super().expression(op)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from random import Random
 
 import pytest
-from formulas import DECLARATIONS, PARAMETERS, READ, Meaning, Writer
+from formulas import DECLARATIONS, PARAMETERS, Meaning, Writer
 from support import ROOT, examples_count
 from xdsl.context import Context
 
@@ -20,7 +20,7 @@ STATES = 6
 PLACES = {
     "StateInjectivity": "requires {}; void m(%s);",
     "GuardInjectivity": "requires {}; pure int m(%s);",
-    "ReadInFunction": "requires {}; pure int m(%s);",
+    "PushCondition": "requires {}; pure int m(%s);",
     "NameResult": "ensures m(c, cs, xs, n) == n + 1 && {}; pure int m(%s) = n + |xs| / 3;",
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
@@ -30,7 +30,7 @@ ON_INJECTIVITY = {"StateInjectivity", "GuardInjectivity"}
 ON_RESOURCES = {
     "DistributeScale",
     "DropPermissionMark",
-    "ReadInFunction",
+    "PushCondition",
     "RequireReceiver",
     "SplitConditional",
     *ON_INJECTIVITY,
@@ -43,6 +43,7 @@ LIKELY = {
     "ExpandLet": r"forall.*let",
     "FixBinder": r"i\d ==",
     "MergeQuantifiers": r"; +\(\\forall",
+    "PushCondition": r"(==>|\?).*forall",
     "RequireReceiver": r"\.p\(",
     "SplitConditional": r"; +\(\w+ > 1 \?",
     "SplitConjunction": r"&&|\*\*",
@@ -90,8 +91,6 @@ def differences(name, apply, wanted):
         meanings = [(Meaning(m, name in ON_INJECTIVITY), clause_of(m)) for m in (before, after)]
         for state in range(STATES):
             old, new = (meaning.of(clause, Random(state + seed)) for meaning, clause in meanings)
-            if name == "ReadInFunction" and isinstance(old, dict):
-                old = {(place, READ): True for place, _ in old}
             outcomes[old if isinstance(old, str) else "true"] += 1
             # Like Viper, a quantified permission takes each conjunct for all instances in turn.
             only_fail = holds_permission(clause_of(before).formula) or is_resource

@@ -530,6 +530,54 @@ OBLIGATIONS = {
         ]
     },
     **{
+        f"a function forgets a permission that {name}": Case(
+            "assertion",
+            C + r"resource box(C c) = Perm(c.x, 1); inline resource all(int[] a) = "
+            r"\array(a, 2) ** (\forall* int i = 0 .. 2; Perm(a[i], 1));"
+            f"requires {needs}; pure int f(C c, C d, int[] a, int[] b) = c.x + a[0] + {more};"
+            "requires c != d ** Perm(c.x, 1) ** box(d) ** all(a); void m(C c, C d, int[] a) {"
+            "c.x = 1; a[0] = 1; int r = f(c, d, a, a);"
+            "c.x = 2; a[0] = 2; r = r + f(c, d, a, a); assert r == «6|7»; }",
+        )
+        for name, needs, more in [
+            ("it may not require", "Value(c.x) ** all(a) ** (c == d ==> Value(d.x))", "0"),
+            ("it may not quantify", "Value(c.x) ** all(a) ** (a != b ==> all(b))", "0"),
+            ("it has in one arm", "Value(c.x) ** (a != b ? all(b) : true) ** all(a)", "0"),
+            (
+                "it may not unfold",
+                "Value(c.x) ** all(a) ** box(d)",
+                r"(c == d ? (\unfolding box(d) \in d.x) : 0)",
+            ),
+        ]
+    },
+    **{
+        f"a function with two quantified permissions {name}": Case(
+            "cannot-emit",
+            C + r"inline resource all(int[] a) = "
+            r"\array(a, 2) ** (\forall* int i = 0 .. 2; Perm(a[i], 1));"
+            "resource box(int[] a) = all(a); resource seen(int[] a, int n) = box(a) **"
+            r"(«|n > 0 ==>» (\unfolding box(a) \in a[0] > 0));"
+            f"requires {needs}; pure int f(C c, int[] a, int[] b, int n) = {value};",
+            error=REJECTED,
+        )
+        for name, needs, value in [
+            ("unfolds always", "all(a) ** box(b)", r"«|n > 0 ? 0 :» (\unfolding box(b) \in a[0])"),
+            ("has no branch before", "(«|n > 0 ==>» Value(c.x)) ** all(a) ** all(b)", "a[0] + 1"),
+            ("hides no branch", "all(a) ** seen(b, n)", r"\unfolding seen(b, n) \in a[0]"),
+        ]
+    },
+    "an unfolded alias keeps its old state": Case(
+        "unsupported",
+        r"inline resource same(C c) = Perm(c.x, 1) ** «c.x|\old(c.x)» == c.x;"
+        + among(
+            "a",
+            "m();",
+            contract=r"void m() { assert (\endpoint a; \unfolding same(a) \in a.x == a.x); }"
+            "context Perm(a.x, 1);",
+        ),
+        error=REJECTED,
+    ),
+    **{
         f"locations differ only where {name}": Case(
             "assertion",
             C + r"inline resource all(seq<C> s) = (\forall* int i = 0 .. 2; Perm(s[i].x, read));"
@@ -1032,6 +1080,23 @@ def test_a_context_that_no_loop_proves_gets_a_warning(prover):
     everywhere = "context_everywhere Perm(c.x, 1);"
     text = among("a", "for (int k = 0 .. 2) {}", "C c", outer=everywhere)
     assert [warning.code for warning in verify(text, prover).warnings] == ["not-covered"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "given int g; void m() { int k = g; «decreases k;|»\nwhile (k > 0) { k = k - 1; } }",
+        C + "context Perm(c.x, 1); void m(C c) { int k = 3; «decreases k;|»\n"
+        r"while (k > 0 && \old(c.x) == 0) { k = k - 1; } }",
+        among("a", r"«decreases 0;|»" "\n" r"while (n < n && (\forall int i; i != n)) { }"),
+    ],
+    ids=["given", "old", "choreography"],
+)
+def test_a_loop_that_a_run_leaves_out_has_to_end(text, prover):
+    right, wrong = twins(text)
+    assert verify(right, prover).warnings == ()
+    (warning,) = verify(wrong, prover).warnings
+    assert (warning.code, warning.position.line) == ("not-covered", text.count("\n") + 1)
 
 
 @pytest.mark.parametrize("flags", [GENERATE, ENDPOINTS])

@@ -210,14 +210,26 @@ class Ghosts:
             ):
                 found += self._calls_in(op)
                 continue
-            if isinstance(op, pvl.IfOp | pvl.WhileOp) and self.culprit(op.condition):
-                bodies = op.regions if isinstance(op, pvl.IfOp) else [op.body]
-                is_empty = not any(self.executed(region.block) for region in bodies)
-                if is_empty and not effects_of(op.condition) & pvl.MUTATES:
-                    continue
+            if isinstance(op, pvl.IfOp | pvl.WhileOp) and self._is_erased(op):
+                continue
             self._check(op)
             found.append(op)
         return found
+
+    def _is_erased(self, op: pvl.IfOp | pvl.WhileOp) -> bool:
+        if not self.culprit(op.condition) or effects_of(op.condition) & pvl.MUTATES:
+            return False
+        bodies = op.regions if isinstance(op, pvl.IfOp) else [op.body]
+        return not any(self.executed(region.block) for region in bodies)
+
+    def may_skip(self, loop: pvl.LoopOp) -> bool:
+        """Whether a run goes on without this loop. In a choreography, some endpoint may."""
+        if not isinstance(loop, pvl.WhileOp):
+            return self.culprit(loop.condition) is not None
+        try:
+            return self._is_erased(loop)
+        except CompileError:
+            return False
 
     def _calls_in(self, op: Operation) -> list[Operation]:
         value = op.operands[-1] if op.operands else None

@@ -45,7 +45,6 @@ _RESHAPING: list[Phase] = [
     (statements.SpreadContext,),
     (statements.LowerPar,),
     (expansion.ExpandLet, quantifiers.DropPermissionMark),
-    (permissions.ReadInFunction,),
     (permissions.DistributeScale,),
     (permissions.RequireReceiver,),
     (
@@ -56,6 +55,7 @@ _RESHAPING: list[Phase] = [
         quantifiers.DropBinder,
         permissions.DistributeScale,
     ),
+    (quantifiers.PushCondition,),
     (indices.Reindex,),
     (StateInjectivity, GuardInjectivity),
     (indices.NameArithmetic,),

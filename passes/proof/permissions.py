@@ -10,7 +10,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk
 from choreo_dialect.ir.polarity import only_names_instance
-from choreo_dialect.ir.trees import ancestors, conjuncts, expression_of, inputs
+from choreo_dialect.ir.trees import conjuncts, expression_of, inputs
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import defined, may_fail
 
@@ -172,41 +172,6 @@ class DistributeScale(Rule[pvl.ScaleOp]):
 
     def rewrite(self, op: pvl.ScaleOp, b: Builder) -> SSAValue:
         return Rescaler(b).scaled(op)
-
-
-class ReadInFunction(Rule[pvl.ClauseOp | pvl.UnfoldingOp]):
-    """
-    In a function, `requires R` becomes `requires [read]R`, and `unfolding [p]P in E` becomes
-    `asserting 0 < p in unfolding [read]P in E`. A caller needs only some of each permission, but
-    Silicon would add up the quantified ones, and conclude that their locations differ.
-    """
-
-    KIND = pvl.ClauseOp | pvl.UnfoldingOp
-
-    def applies(self, op: pvl.ClauseOp | pvl.UnfoldingOp) -> bool:
-        resource = op.predicate if isinstance(op, pvl.UnfoldingOp) else op.formula
-        is_read = isinstance(scale := resource.owner, pvl.ScaleOp) and is_wildcard(scale.amount)
-        in_function = any(isinstance(outer, pvl.FunctionOp) for outer in ancestors(op))
-        return in_function and holds_permission(resource) and not is_read
-
-    def rewrite(self, op: pvl.ClauseOp | pvl.UnfoldingOp, b: Builder) -> SSAValue | None:
-        if isinstance(op, pvl.UnfoldingOp):
-            return self._unfolding(op, op.predicate, b)
-        copier = Copier(b)
-        formula = copier.computed(op.body, lambda part: b.scale(b.wildcard(), copier.value(part)))
-        b.op(type(op), regions=[formula]).attributes.update(op.attributes)
-        return None
-
-    def _unfolding(self, op: pvl.UnfoldingOp, resource: SSAValue, b: Builder) -> SSAValue:
-        if not isinstance(scale := resource.owner, pvl.ScaleOp):
-            some = b.scale(b.wildcard(), b.copy(resource))
-            return b.put(pvl.UnfoldingOp(some, Copier(b).region(op.body))).result
-        rest = partial(self._unfolding, op, scale.resource, b)
-        if is_wildcard(scale.amount) or (known_amount(scale.amount) or 0) > 0:
-            return rest()
-        is_positive = b.lt(b.integer(0), b.copy(scale.amount))
-        b.ops[-1].attributes[CHECK] = StringAttr("negative.permission")
-        return b.asserting(is_positive, rest)
 
 
 class RequireReceiver(Rule[pvl.ApplyOp | pvl.ScaleOp]):

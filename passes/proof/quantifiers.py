@@ -11,9 +11,9 @@ from itertools import groupby
 from xdsl.ir import SSAValue
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.builder import Builder, Copier
+from choreo_dialect.ir.builder import Builder, Copier, Thunk
 from choreo_dialect.ir.polarity import claimed_by
-from choreo_dialect.ir.trees import conjuncts, depends_on, range_guard
+from choreo_dialect.ir.trees import ancestors, conjuncts, depends_on, inputs, range_guard
 from choreo_passes.proof.clauses import Clause, Piece
 from choreo_passes.proof.permissions import holds_permission
 from choreo_passes.rules import Rule
@@ -102,6 +102,47 @@ class SplitConditional(Rule[pvl.ForallOp]):
         otherwise.conditions.append(lambda copier: b.not_(copier.value(select.condition)))
         then.leaf, otherwise.leaf = pvl.yielded(select.then), pvl.yielded(select.otherwise)
         return b.all([partial(then.build, b), partial(otherwise.build, b)])
+
+
+def _quantifies(formula: SSAValue) -> bool:
+    """Whether only `**` and conditions stand between a formula and a quantified permission."""
+    op = formula.owner
+    if isinstance(op, pvl.AndOp | pvl.ImpliesOp | pvl.SelectOp) and formula.type == pvl.RESOURCE:
+        return any(map(_quantifies, inputs(op)))
+    return isinstance(op, pvl.ForallOp) and holds_permission(formula)
+
+
+class PushCondition(Rule[pvl.ImpliesOp | pvl.SelectOp]):
+    """
+    In a function's precondition or a predicate, `c ==> A ** (\\forall* i; G ==> R)` becomes
+    `(c ==> A) ** (\\forall* i; c && G ==> R)`, and likewise each arm of `? :`. A function then
+    holds the permission on every branch, as `emit/viper/sources.py` needs.
+    """
+
+    KIND = pvl.ImpliesOp | pvl.SelectOp
+
+    def applies(self, op: pvl.ImpliesOp | pvl.SelectOp) -> bool:
+        outer = next(o for o in ancestors(op) if not isinstance(o, pvl.AndOp | pvl.LetOp))
+        is_gained = isinstance(outer.parent_op(), pvl.FunctionOp | pvl.PredicateOp)
+        return is_gained and _quantifies(op.result)
+
+    def rewrite(self, op: pvl.ImpliesOp | pvl.SelectOp, b: Builder) -> SSAValue:
+        def under(conditions: list[Thunk], formula: SSAValue) -> SSAValue:
+            inner = formula.owner
+            if not _quantifies(formula):
+                return b.implies(b.all(conditions), partial(b.copy, formula))
+            if isinstance(inner, pvl.ForallOp):
+                draft = Clause.of(inner).draft()
+                draft.conditions.insert(0, lambda _: b.all(conditions))
+                return draft.build(b)
+            if isinstance(inner, pvl.AndOp):
+                return b.all([partial(under, conditions, part) for part in conjuncts(formula)])
+            assert isinstance(inner, pvl.ImpliesOp | pvl.SelectOp)
+            holds = partial(b.copy, inner.operands[0])
+            arms = zip((holds, lambda: b.not_(holds())), inner.regions, strict=False)
+            return b.all([partial(under, [*conditions, c], pvl.yielded(arm)) for c, arm in arms])
+
+        return under([], op.result)
 
 
 class DropPermissionMark(Rule[pvl.TriggerOp]):

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from adversary import choreographies, data, permissions, recursion, rounds, sequential
+from adversary import choreographies, data, framing, permissions, recursion, rounds, sequential
 from adversary.draft import Draft
 
 # Each theme's writer, and its share of the programs. Choreographies cost the most to prove.
@@ -27,6 +27,9 @@ FURTHER_THEMES = {
     "all-to-all": (rounds.all_to_all, 5),
 }
 FIRST_FURTHER = 1_000_000
+# These leave the state open. They have the numbers from `FIRST_OPEN` on.
+OPEN_THEMES = {"framing": (framing.program, 1)}
+FIRST_OPEN = 2_000_000
 TRUE_SHARE = 0.2
 # A flaw weighs 1 unless it is here. Every program offers `smoke`, a bare `assert false`, and
 # those that few programs offer weigh more.
@@ -66,7 +69,8 @@ class Program:
 
 def program(number):
     dice = random.Random(number)
-    themes = THEMES if number < FIRST_FURTHER else FURTHER_THEMES
+    themes = FURTHER_THEMES if number < FIRST_OPEN else OPEN_THEMES
+    themes = THEMES if number < FIRST_FURTHER else themes
     (theme,) = dice.choices(list(themes), [share for _, share in themes.values()])
     write, seed = themes[theme][0], dice.getrandbits(64)
     draft = Draft(seed)

@@ -161,8 +161,6 @@ class Prover:
         arguments += ["--numberOfErrorsToReport", "0" if go_on else "1"]
         # Silicon gives Z3 only 10 ms to find a permission. This asks again, with no limit.
         arguments += ["--exhaleMode", "2"]
-        # Without this it takes `read` in a function for the whole, and adds up quantified ones.
-        arguments += ["--respectFunctionPrePermAmounts"]
         source = self._path("program.vpr")
         try:
             self._await_given_up()

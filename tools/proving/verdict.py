@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Literal
 
 from xdsl.dialects.builtin import ModuleOp
 from xdsl.ir import Operation
 
-from choreo_dialect import pvl
+from choreo_dialect import chor, pvl
 from choreo_dialect.checks import checked_copy
 from choreo_dialect.diagnostics import Diagnostic, ToolError, in_source_order, position_of
 from choreo_dialect.diagnostics.codes import Code
+from choreo_dialect.ir.execution import Ghosts
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import walk
+from choreo_dialect.ir.trees import ancestors, walk
 from choreo_passes.inline_methods import choreographies
 from choreo_passes.proof import reshape
 from choreo_passes.proof.measures import Cycle, is_hopeless, withhold_definition
@@ -103,12 +105,19 @@ def _prove_without(
 
 
 def left_out(module: ModuleOp) -> list[Diagnostic]:
-    """Warnings about what a proof of the module's choreographies does not look at."""
+    """Warnings about what a proof of the module does not look at."""
     symbols, warnings = Symbols(module), list[Diagnostic]()
+    ghosts = cache(partial(Ghosts, symbols))
 
     def warn(code: Code, op: Operation, message: str, help: str | None = None) -> None:
         warnings.append(Diagnostic(code, message, position_of(op), help=help, severity="warning"))
 
+    for loop in walk(module):
+        if isinstance(loop, pvl.WhileOp | chor.WhileOp) and not loop.measure:
+            around = [o for o in ancestors(loop) if isinstance(o, pvl.ContractedOp)]
+            if ghosts(next(o for o in around if not isinstance(o, pvl.ParOp))).may_skip(loop):
+                message = "a run leaves out this ghost loop, and it is not proved that it ends"
+                warn("not-covered", loop, message, "give it a `decreases`")
     for op in choreographies(module):
         called = set(symbols.reachable(symbols.callees(op.run)))
         for method in op.methods:

@@ -11,6 +11,7 @@ from choreo_dialect import pvl
 from choreo_dialect.diagnostics import Errors
 from choreo_dialect.emit.viper import terms, theories
 from choreo_dialect.emit.viper.expressions import Expressions, constraint
+from choreo_dialect.emit.viper.sources import modes
 from choreo_dialect.emit.viper.statements import Statements
 from choreo_dialect.emit.viper.terms import NULL, Origin, Term, binary
 from choreo_dialect.emit.viper.text import Text
@@ -154,6 +155,8 @@ class _Writer:
     def function(self, op: pvl.FunctionOp) -> None:
         assert op.result_type is not None
         e, result = Expressions(self.vocabulary), terms.variable("result")
+        for mode in modes(self.vocabulary, op):
+            self.text.line(Origin(op), mode)
         self.text.line(Origin(op), self.signature(e, "function", op))
         with self.text.indented():
             self.facts("requires", self.implicit(e, op, op.formals))

@@ -1089,8 +1089,19 @@ def test_a_context_that_no_loop_proves_gets_a_warning(prover):
         C + "context Perm(c.x, 1); void m(C c) { int k = 3; «decreases k;|»\n"
         r"while (k > 0 && \old(c.x) == 0) { k = k - 1; } }",
         among("a", r"«decreases 0;|»" "\n" r"while (n < n && (\forall int i; i != n)) { }"),
+        among("a", "boolean g = (\\forall int i; i < n); «decreases 0;|»\nwhile (g && false) {}"),
+        among(
+            "a",
+            r"spin((\forall int i; i != n));",
+            contract="void spin(boolean g) { «decreases 0;|»\nwhile (g && false) { } }",
+        ),
+        among(
+            "F",
+            "«decreases 0;|»\n"
+            r"while (n < n && (\endpoint F[i := 0 .. n; (\forall int j; j != i)]; false)) { }",
+        ),
     ],
-    ids=["given", "old", "choreography"],
+    ids=["given", "old", "choreography", "variable", "argument", "filter"],
 )
 def test_a_loop_that_a_run_leaves_out_has_to_end(text, prover):
     right, wrong = twins(text)

@@ -29,8 +29,9 @@ from choreo_passes.inline_methods import choreographies
 from choreo_runtime.engines import Request
 from choreo_tools.attempts import Attempts, ProofOptions
 from choreo_tools.plugin import UNIVERSE
+from choreo_tools.proving.gaps import left_out
 from choreo_tools.proving.silicon import Prover
-from choreo_tools.proving.verdict import Proof, ProofError, left_out
+from choreo_tools.proving.verdict import Proof, ProofError
 from choreo_tools.reading import parse_sources, read_sources
 from choreo_tools.running import Engine, RunError, build_executable, execute
 from choreo_tools.targets import apply_pass

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 from xdsl.ir import Attribute, Block, Operation, SSAValue
 
-from choreo_dialect import pvl, sorts
+from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.diagnostics import CompileError, error
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import (
@@ -180,6 +180,8 @@ class Ghosts:
         while stack:
             if (current := stack.pop()) in self.variables:
                 return "it depends on a ghost variable"
+            if isinstance(current.owner, chor.LetOp):
+                stack.append(current.owner.value)
             if (op := expression_of(current)) is None or current in seen:
                 continue
             seen.add(current)

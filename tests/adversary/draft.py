@@ -19,6 +19,8 @@ class Draft(random.Random):
         self.has_cheated = False
         self.generates_permissions = False
         self.proves_endpoints = False
+        self.has_rows = False
+        """Whether permissions may be quantified, which costs the prover most."""
         self.declarations = []
         self.members = {}
         """What the class `C@` holds beside its fields `x` and `y`, by name."""

@@ -89,7 +89,7 @@ def above(bound):
 def test(draft):
     if draft.chance(0.5):
         return above(draft.randint(0, 1))
-    pair = draft.choice([OBJECTS[:2], OBJECTS[2:], OBJECTS[::2]])
+    pair = draft.choice([OBJECTS[:2], OBJECTS[2:], OBJECTS[::2]]) if draft.has_rows else OBJECTS[:2]
     symbol = draft.choice(["==", "!=", "!="])
     return term(f"({{}} {symbol} {{}})", lambda a, b: (a == b) == (symbol == "=="), *pair)
 
@@ -116,9 +116,11 @@ class Resource:
 
 
 def resource(draft, predicates, depth):
-    weights = {single: 2, indexed: 3, contained: 1, fact: 0.5, instance: 3 * bool(predicates)}
+    weights = {single: 3, fact: 0.3, instance: 3 * bool(predicates)}
+    if draft.has_rows:
+        weights |= {indexed: 4, contained: 1}
     if depth:
-        weights |= {conditional: 3, alternative: 1, pair: 4}
+        weights |= {conditional: 6, alternative: 1, pair: 3}
     return draft.pick(weights)(draft, predicates, depth - 1)
 
 
@@ -136,7 +138,7 @@ def held(draft, holder):
 
 
 def single(draft, *_):
-    holder = draft.choice(OBJECTS)
+    holder = draft.choice(OBJECTS[: 4 if draft.has_rows else 2])
     text, guard, read, is_folded = held(draft, holder.text)
     return Resource(text, TRUE, ((guard, read(holder)),), is_folded)
 
@@ -301,7 +303,7 @@ def earlier(p, depth):
 
 
 def function(draft, predicates):
-    title, needs = draft.name("f") + "@", draft.choice([resource, pair])(draft, predicates, 1)
+    title, needs = draft.name("f") + "@", draft.choice([resource, pair, pair])(draft, predicates, 1)
     place = Place(draft, needs.reads, numbers=(name("n"), name("v")))
     body = number(place, draft.randint(0, 1))
     draft.declare(f"inline pure boolean may_{title}({_FORMALS}) = {needs.need.text};")
@@ -321,7 +323,23 @@ def folding(word, predicates):
     return steps if word == "fold" else steps[::-1]
 
 
+def lending(draft, predicates):
+    """A share of a resource goes through a call, a loop or a thread, and comes back."""
+    title, lent = draft.name("I") + "@", resource(draft, predicates, 1)
+    draft.declare(f"inline resource {title}({_FORMALS}) = {need_first(lent)};")
+    share, form = f"[1\\32]{title}{_OWN}", draft.choice(["call", "loop", "par"])
+    if form == "call":
+        draft.declare(f"context {_SHAPE} ** {share}; void lend@({_FORMALS}) {{ }}")
+        step = f"lend@{_OWN};"
+    elif form == "loop":
+        step = f"int k = 0; loop_invariant {share}; while (k < n) {{ k = k + 1; }}"
+    else:
+        step = f"par context {share}; {{ }}"
+    return f"if ({lent.need.text}) {{ {step} }}"
+
+
 def program(draft):
+    draft.has_rows = draft.chance(0.25)
     draft.declare("resource Q@(C@ o) = Perm(o.x, 1);")
     predicates = []
     for _ in range(draft.randint(0, 2)):
@@ -343,7 +361,7 @@ def program(draft):
     here += [f"os[{i}] == {holder}" for i, holder in enumerate(row)]
     here += [f"\\old({o}.x) == {value}" for o, value in heap.items()]
 
-    holding = draft.choice(list(_HOLDINGS))
+    holding = draft.choice([text for text in _HOLDINGS if draft.has_rows or "forall" not in text])
     body, results = folding("fold", predicates), []
     # Folding takes an unknown amount for `read`, which unfolding does not give back.
     comes_back = not any("read" in b.text for _, b in predicates)
@@ -357,6 +375,8 @@ def program(draft):
         body += ["label before;", *folding("unfold", predicates), "c.x = c.x + 1;"]
         body += folding("fold", predicates)
         state["heap"] = heap | {"c": heap["c"] + 1}
+    if draft.chance(0.3):
+        body.append(lending(draft, predicates))
     for value in values or [number(place, 2) for _ in range(draft.randint(1, 2))]:
         result = draft.name("k")
         if "\\old" not in value.text and draft.chance(0.7):

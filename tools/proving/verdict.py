@@ -2,20 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Literal
 
 from xdsl.dialects.builtin import ModuleOp
-from xdsl.ir import Operation
 
-from choreo_dialect import chor, pvl
+from choreo_dialect import pvl
 from choreo_dialect.checks import checked_copy
 from choreo_dialect.diagnostics import Diagnostic, ToolError, in_source_order, position_of
-from choreo_dialect.diagnostics.codes import Code
-from choreo_dialect.ir.execution import Ghosts
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import ancestors, walk
-from choreo_passes.inline_methods import choreographies
 from choreo_passes.proof import reshape
 from choreo_passes.proof.measures import Cycle, is_hopeless, withhold_definition
 from choreo_tools.proving.blame import MEASURE_HELP
@@ -25,7 +19,7 @@ from choreo_tools.proving.silicon import Prover
 from choreo_tools.proving.smoke import find_contradictions
 from choreo_tools.proving.termination import settle_measures
 
-__all__ = ["Proof", "ProofError", "prove", "left_out"]
+__all__ = ["Proof", "ProofError", "prove"]
 
 
 @dataclass(frozen=True)
@@ -102,35 +96,3 @@ def _prove_without(
         return diagnostics(functions, "so the proof does without its definition", "warning")
     consequence = "and then the proof could show anything"
     raise ToolError(diagnostics(needed or functions, consequence, "error"))
-
-
-def left_out(module: ModuleOp) -> list[Diagnostic]:
-    """Warnings about what a proof of the module does not look at."""
-    symbols, warnings = Symbols(module), list[Diagnostic]()
-    ghosts = cache(partial(Ghosts, symbols))
-
-    def warn(code: Code, op: Operation, message: str, help: str | None = None) -> None:
-        warnings.append(Diagnostic(code, message, position_of(op), help=help, severity="warning"))
-
-    for loop in walk(module):
-        if isinstance(loop, pvl.WhileOp | chor.WhileOp) and not loop.measure:
-            around = [o for o in ancestors(loop) if isinstance(o, pvl.ContractedOp)]
-            if ghosts(next(o for o in around if not isinstance(o, pvl.ParOp))).may_skip(loop):
-                message = "a run leaves out this ghost loop, and it is not proved that it ends"
-                warn("not-covered", loop, message, "give it a `decreases`")
-    for op in choreographies(module):
-        called = set(symbols.reachable(symbols.callees(op.run)))
-        for method in op.methods:
-            if method not in called:
-                message = f"`run` never calls `{method.source_name}`, so it was not proved"
-                warn("unused-method", method, message)
-        for step in [s for used in symbols.reachable(symbols.callees(op)) for s in walk(used)]:
-            if isinstance(step, pvl.LockOp | pvl.WaitOp):
-                message = "it is not proved that endpoints get this lock, nor in which order"
-                warn("not-covered", step, message, "let endpoints `communicate` instead")
-        everywhere = [c for c in op.clauses if isinstance(c, pvl.ContextEverywhereOp)]
-        for clause in everywhere if any(isinstance(o, pvl.LoopOp) for o in walk(op)) else ():
-            if symbols.reads_heap(clause.formula):
-                message = "this uses memory, so it is proved at the end, and not in the loops"
-                warn("not-covered", clause, message, "state it on `run`, for its endpoint")
-    return list(dict.fromkeys(warnings))

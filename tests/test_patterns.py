@@ -21,6 +21,7 @@ PLACES = {
     "StateInjectivity": "requires {}; void m(%s);",
     "GuardInjectivity": "requires {}; pure int m(%s);",
     "PushCondition": "requires {}; pure int m(%s);",
+    "StateReceiver": "requires {}; pure int m(%s);",
     "NameResult": "ensures m(c, cs, xs, n) == n + 1 && {}; pure int m(%s) = n + |xs| / 3;",
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
@@ -33,6 +34,7 @@ ON_RESOURCES = {
     "PushCondition",
     "RequireReceiver",
     "SplitConditional",
+    "StateReceiver",
     *ON_INJECTIVITY,
 }
 # Parsing is slow, so a formula has to look as if the pattern could apply.

@@ -508,7 +508,39 @@ TERMINATION = {
     ),
 }
 
+
+def before_a_call(steps):
+    """Only the call `SPIN`, which may not end, shows that `RISK` is defined."""
+    owned = r"Perm(E.x, 1) ** \array(E.r, 1) ** Perm(E.r[0], 1)"
+    return Case(
+        "division-by-zero",
+        "class D { int x; final int[] r; void take(D d, option<int> o, int a, int b) { }"
+        f"ensures {owned.replace('E.', '')}; constructor() {{ r = new int[1]; }} }}"
+        r"ensures n != 0 && \result == 0; int spin(int n) { while (n == 0) { } return 0; }"
+        "choreography P(int n) { endpoint a = D(); endpoint b = D();"
+        "endpoints G[i := 0 .. 1] = D();"
+        + "".join(f"requires (\\endpoint {e}; {owned.replace('E.', e + '.')});" for e in "ab")
+        + f"requires (\\endpoint G[i := 0 .. 1]; {owned.replace('E.', 'G[i].')}); run {{"
+        + steps.replace("RISK", "(0 / «1|n»)").replace("SPIN", "spin(n)")
+        + "} }",
+    )
+
+
+EACH = "G[i := 0 .. 1]:"
 OBLIGATIONS = {
+    **{
+        f"{name} is checked before a later call": before_a_call(steps)
+        for name, steps in {
+            "a null": "a: a.take(RISK > 0 ? null : null, None, 0, SPIN);",
+            "a None": "a: a.take(null, RISK > 0 ? None : None, 0, SPIN);",
+            "a confined index": "a: a.r[RISK] := SPIN;",
+            "a member's operand": f"{EACH} G[i].x := RISK + SPIN;",
+            "a member's index": f"{EACH} G[i].r[RISK] := SPIN;",
+            "a member's argument": f"{EACH} G[i].take(null, None, RISK, SPIN);",
+            "a member's quotient": f"{EACH} G[i].x := spin(1) / «1|n» + SPIN;",
+            "a member's message": f"communicate {EACH} RISK + SPIN -> G[i].x;",
+        }.items()
+    },
     **{
         f"a function concludes nothing from {name}": Case(
             "postcondition",
@@ -564,6 +596,17 @@ OBLIGATIONS = {
             ("unfolds always", "all(a) ** box(b)", r"«|n > 0 ? 0 :» (\unfolding box(b) \in a[0])"),
             ("has no branch before", "(«|n > 0 ==>» Value(c.x)) ** all(a) ** all(b)", "a[0] + 1"),
             ("hides no branch", "all(a) ** seen(b, n)", r"\unfolding seen(b, n) \in a[0]"),
+        ]
+    },
+    **{
+        f"a function knows the object of {name}": Case(
+            "null",
+            "class D { int x; pure int one() = 1; } resource box(D d, zfrac p) = Perm(d.x, p);"
+            f"requires {needs}; pure int f(D d, zfrac p) = {opening} d.one();",
+        )
+        for name, needs, opening in [
+            ("a permission", "Perm(d.x, «1|none»)", ""),
+            ("an unfolded permission", "p «>|>=» 0 ** box(d, p)", r"\unfolding box(d, p) \in"),
         ]
     },
     "an unfolded alias keeps its old state": Case(
@@ -1231,6 +1274,16 @@ def test_a_good_program_verifies(name, prover):
 def test_an_argument_keeps_the_type_of_its_parameter(engine):
     state = api.run(api.parse_text(GOOD_PROGRAMS["null for an object"]), engine=engine)
     assert state["a"]["x"] == 1
+
+
+@pytest.mark.parametrize("engine", ["local", "reference"])
+def test_a_run_works_out_an_index_before_a_later_call(engine):
+    text = (
+        "class D { int[] r; int broken() { return [0][1]; } }"
+        "choreography P(int n) { endpoint a = D(); run { a.r[1 / n] := a.broken(); } }"
+    )
+    with pytest.raises(api.RunError, match="division by zero"):
+        api.run(api.parse_text(text), {"n": 0}, engine=engine)
 
 
 def test_a_run_checks_the_measure_of_a_loop():

@@ -286,7 +286,7 @@ class _Confiner(Copier):
         if any(effects_of(value) & pvl.MUTATES for value in op.operands):
             # A call may move permissions, so the check comes after it.
             for value in (*place.operands, op.value):
-                if self.symbols.reads_heap(value):
+                if effects_of(value) & ~pvl.READS_LOCAL:
                     self.substitution[value] = b.kept("value", self.value(value))
         if isinstance(place, pvl.CellOp):
             b.formula(pvl.AssertOp, lambda: self.tagged_perm(place), blame="write")

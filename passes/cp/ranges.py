@@ -54,7 +54,7 @@ class CpAssignRange(Rule[chor.AtOp]):
         place, value = _sole_action(op).operands
         members = Simultaneous(b, self.symbols, op.ranges)
         assert_exists(b, op)
-        members.evaluate(op, place, "places")
+        members.evaluate(op, place, "places", [value])
         members.evaluate(op, value, "assigned")
         with b.replacing(op.action):
             members.write(op, place, value)

@@ -6,7 +6,7 @@ each member reads, which needs only some permission of its own. A call then take
 contract into a `par` block, and a write just its location.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from xdsl.ir import Operation, SSAValue
@@ -29,6 +29,7 @@ from choreo_passes.cp.targets import confined, confined_steps
 from choreo_passes.index_maps import Share, own_indices
 from choreo_passes.members import Members, is_whole
 from choreo_passes.points import Point, Points
+from choreo_passes.substitution import defined, may_fail
 
 
 class Simultaneous:
@@ -65,23 +66,41 @@ class Simultaneous:
                 stack += inputs(op)
         return False
 
-    def evaluate(self, who: sorts.TargetOp, value: SSAValue, name: str) -> None:
-        """Make the calls in `value` and record its reads, so that `at` of it is pure."""
+    def evaluate(
+        self, who: sorts.TargetOp, value: SSAValue, name: str, later: Sequence[SSAValue] = ()
+    ) -> None:
+        """
+        Make the calls in `value` and record its reads, so that `at` of it is pure. If there is a
+        call in what is evaluated `later`, it is shown to be defined first.
+        """
         op = expression_of(value)
         if op is None:
             return
-        if isinstance(op, pvl.HeapPlaceOp) or effects_of(value) & pvl.MUTATES:
-            for operand in op.operands:
-                self.evaluate(who, operand, name if isinstance(op, pvl.HeapPlaceOp) else "operands")
+        if isinstance(op, pvl.HeapPlaceOp):
+            self._in_turn(who, op.operands, name, later)
+            return
+        if effects_of(value) & pvl.MUTATES:
+            self._in_turn(who, op.operands, "operands", [*map(pvl.yielded, op.regions)])
         if isinstance(op, pvl.LetOp) and effects_of(pvl.yielded(op.body)) & pvl.MUTATES:
             self.recorded[op.body.block.args[0]] = partial(self.at, value=op.value)
             self.evaluate(who, pvl.yielded(op.body), "operands")
         if isinstance(op, pvl.CallOp | pvl.NewOp):
             self._call(who, op, name)
-        elif not isinstance(op, pvl.HeapPlaceOp) and self._reads_heap(value):
+        elif self._reads_heap(value):
             self._record(who, value, name)
             if sole := self.b.sole_value(value.type):
                 self.recorded[value] = lambda _: sole()
+        elif may_fail(value) and any(effects_of(part) & pvl.MUTATES for part in later):
+            self.b.formula(pvl.AssertOp, partial(self.points.each, partial(self._defined, value)))
+
+    def _in_turn(
+        self, who: sorts.TargetOp, values: Sequence[SSAValue], name: str, later: Sequence[SSAValue]
+    ) -> None:
+        for position, value in enumerate(values, 1):
+            self.evaluate(who, value, name, [*values[position:], *later])
+
+    def _defined(self, value: SSAValue, point: Point) -> SSAValue:
+        return defined(self.b, self.at(point, value))
 
     def _record(self, who: sorts.TargetOp, value: SSAValue, name: str) -> None:
         b, binders = self.b, self.ranges.used_in(value, *who.position)
@@ -109,8 +128,7 @@ class Simultaneous:
     # Calling
 
     def call(self, who: sorts.TargetOp, op: pvl.CallOp) -> None:
-        for operand in op.operands:
-            self.evaluate(who, operand, "arguments")
+        self._in_turn(who, op.operands, "arguments", ())
         self._call(who, op, None)
 
     def _call(self, who: sorts.TargetOp, op: pvl.CallOp | pvl.NewOp, name: str | None) -> None:

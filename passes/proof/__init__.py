@@ -56,6 +56,7 @@ _RESHAPING: list[Phase] = [
         permissions.DistributeScale,
     ),
     (quantifiers.PushCondition,),
+    (permissions.StateReceiver,),
     (indices.Reindex,),
     (StateInjectivity, GuardInjectivity),
     (indices.NameArithmetic,),

@@ -10,7 +10,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk
 from choreo_dialect.ir.polarity import only_names_instance
-from choreo_dialect.ir.trees import conjuncts, expression_of, inputs
+from choreo_dialect.ir.trees import ancestors, conjuncts, expression_of, inputs
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import defined, may_fail
 
@@ -194,3 +194,36 @@ class RequireReceiver(Rule[pvl.ApplyOp | pvl.ScaleOp]):
         exists = b.non_null(b.copy(instance.arguments[0]))
         b.ops[-1].attributes[CHECK] = StringAttr("null")
         return b.and_(exists, lambda: done(b, op.result, instance))
+
+
+class StateReceiver(Rule[pvl.PermOp]):
+    """
+    In a function's precondition or a predicate, `Perm(o.f, p)` becomes
+    `Perm(o.f, p) ** (0 < p ==> o != null)`. Silicon knows that by itself only in a method, or of a
+    quantified permission.
+    """
+
+    KIND = pvl.PermOp
+
+    def applies(self, op: pvl.PermOp) -> bool:
+        place, around = op.place.owner, list(ancestors(op))
+        owner = next((outer for outer in around if isinstance(outer, pvl.CallableOp)), None)
+        return (
+            isinstance(owner, pvl.FunctionOp | pvl.PredicateOp)
+            and isinstance(place, pvl.FieldOfOp)
+            and place.receiver is not owner.this
+            and DONE not in op.attributes
+            and not any(isinstance(outer, pvl.ForallOp) for outer in around)
+        )
+
+    def rewrite(self, op: pvl.PermOp, b: Builder) -> SSAValue:
+        assert isinstance(place := op.place.owner, pvl.FieldOfOp)
+
+        def exists() -> SSAValue:
+            return b.non_null(b.copy(place.receiver))
+
+        def if_positive() -> SSAValue:
+            return b.implies(b.lt(b.integer(0), b.copy(op.amount)), exists)
+
+        is_positive = is_wildcard(op.amount) or (known_amount(op.amount) or 0) > 0
+        return b.and_(done(b, op.result, op), exists if is_positive else if_positive)

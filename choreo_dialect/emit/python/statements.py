@@ -101,7 +101,7 @@ class Statements(Expressions):
         parts: list[str] = []
         for operand in holder.operands:
             parts.append(self.receiver(operand))
-            if effects_of(operand) & (pvl.READS_HEAP | pvl.MUTATES):
+            if effects_of(operand) & ~pvl.READS_LOCAL and not parts[-1].isidentifier():
                 name = self.locals.fresh("target")
                 self.line(op, f"{name} = {parts[-1]}")
                 parts[-1] = name

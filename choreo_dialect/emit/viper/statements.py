@@ -98,7 +98,7 @@ class Statements(Expressions):
                 self.settle(operand, keep=True)
         else:
             self.evaluate(op.operands)
-            if keep and isinstance(value.type, pvl.DataType):
+            if keep and not isinstance(value.type, pvl.PlaceType):
                 self.known[value] = self.temporary(op, value.type, self.term(value))
 
     def conditional_effect(self, op: pvl.Expression) -> None:

@@ -2,7 +2,7 @@
 
 import pytest
 from adversary.campaign import campaign
-from adversary.programs import FIRST_FURTHER, FURTHER_THEMES, THEMES, program
+from adversary.programs import FIRST_FURTHER, FIRST_OPEN, FURTHER_THEMES, THEMES, program
 
 SEEDED = range(60)
 CHUNKS = [range(first, first + 500) for first in range(0, 5000, 500)]
@@ -61,3 +61,12 @@ def test_no_false_program_with_rounds_or_data_verifies(prover):
 @pytest.mark.slow
 def test_no_false_program_with_rounds_or_data_verifies_among_more(prover):
     assert_sound(campaign(range(FIRST_FURTHER + 119, FIRST_FURTHER + 139), prover))
+
+
+def test_no_false_program_with_an_open_state_verifies(prover):
+    assert_sound(campaign(range(FIRST_OPEN + 18, FIRST_OPEN + 23), prover))
+
+
+@pytest.mark.slow
+def test_no_false_program_with_an_open_state_verifies_among_more(prover):
+    assert_sound(campaign(range(FIRST_OPEN + 24, FIRST_OPEN + 120), prover))

@@ -1204,7 +1204,20 @@ def test_a_guard_says_nothing_of_an_index_that_has_changed(engine):
     assert [member["y"] for member in api.run(api.parse_text(text), engine=engine)["F"]] == [10, 10]
 
 
+LIST = (
+    "class N { int v; N next; }"
+    "resource list(N n) = Perm(n.v, 1) ** Perm(n.next, 1) ** (n.next != null ==> list(n.next));"
+)
 GOOD_PROGRAMS = {
+    "a function of two lists": LIST
+    + "requires (a != null ==> list(a)) ** (b != null ==> list(b)); pure boolean same(N a, N b) ="
+    r"a == null || b == null ? a == b : \unfolding list(a) \in \unfolding list(b) \in "
+    "a.v == b.v && same(a.next, b.next);",
+    "a function of two arrays that may be null": (
+        r"inline resource maybe(int[] a) = a != null ==> \array(a, 2) ** "
+        r"(\forall* int i = 0 .. 2; Perm(a[i], read)); requires maybe(a) ** maybe(b);"
+        "pure int f(int[] a, int[] b) = (a != null ? a[0] : 0) + (b != null ? b[0] : 0);"
+    ),
     "functions with the names of Silicon's collections": "adt Seq { pure int length(seq<int> s); }"
     "adt Set { pure Set empty(); } void m(seq<int> s, set<int> t) {"
     "assert Seq.length(s) + |s| + |t| >= Seq.length(s) && Set.empty() == Set.empty(); }",

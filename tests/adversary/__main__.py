@@ -6,7 +6,7 @@ import sys
 import time
 
 from adversary.campaign import campaign
-from adversary.programs import FURTHER_THEMES, THEMES, program
+from adversary.programs import FURTHER_THEMES, OPEN_THEMES, THEMES, program
 from choreo_tools import api
 
 
@@ -15,7 +15,9 @@ def main():
     parser.add_argument("first", type=int, help="the number of the first program")
     parser.add_argument("count", type=int)
     parser.add_argument(
-        "--theme", choices=THEMES | FURTHER_THEMES, help="skip the programs of other themes"
+        "--theme",
+        choices=THEMES | FURTHER_THEMES | OPEN_THEMES,
+        help="skip the programs of other themes",
     )
     parser.add_argument("--show", metavar="OUTCOME", help="also print those with this outcome")
     options = parser.parse_args()

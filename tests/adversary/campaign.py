@@ -8,8 +8,9 @@ from adversary.proving import Verdict, prove
 from adversary.running import Run, run
 
 BATCH_SIZE = 40
-# A call may report only one function that does not end, so these take a round each.
-RECURSION_BATCH_SIZE = 8
+# A call may report only one function that does not end, so those take a round each. An open
+# state costs so much that a large batch would time out.
+SMALL_BATCHES = {"recursion": 8, "framing": 4}
 
 
 class Result(NamedTuple):
@@ -65,7 +66,7 @@ def batches(programs, runs):
     """False programs go together, since one call then tends to settle them all."""
     groups = defaultdict(list)
     for p in programs:
-        size = RECURSION_BATCH_SIZE if p.theme == "recursion" else BATCH_SIZE
+        size = SMALL_BATCHES.get(p.theme, BATCH_SIZE)
         is_sound = runs[p.number].outcome == "true" and not p.flaw
         groups[size, is_sound, p.generate_permissions, p.endpoints].append(p)
     for (size, *_), group in groups.items():

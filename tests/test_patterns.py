@@ -22,6 +22,7 @@ PLACES = {
     "GuardInjectivity": "requires {}; pure int m(%s);",
     "PushCondition": "requires {}; pure int m(%s);",
     "StateReceiver": "requires {}; pure int m(%s);",
+    "OutlineUnfolding": "requires {}; pure int m(%s);",
     "NameResult": "ensures m(c, cs, xs, n) == n + 1 && {}; pure int m(%s) = n + |xs| / 3;",
 }
 ON_STATEMENTS = {name for name, rule in PATTERNS.items() if rule.__module__ == statements.__name__}
@@ -45,6 +46,7 @@ LIKELY = {
     "ExpandLet": r"forall.*let",
     "FixBinder": r"i\d ==",
     "MergeQuantifiers": r"; +\(\\forall",
+    "OutlineUnfolding": "unfolding",
     "PushCondition": r"(==>|\?).*forall",
     "RequireReceiver": r"\.p\(",
     "SplitConditional": r"; +\(\w+ > 1 \?",

@@ -609,6 +609,21 @@ OBLIGATIONS = {
             ("an unfolded permission", "p «>|>=» 0 ** box(d, p)", r"\unfolding box(d, p) \in"),
         ]
     },
+    **{
+        f"a caller gains nothing from a precondition that unfolds {name}": Case(
+            "assertion",
+            C + f"resource P(C c) = Perm(c.x, {amount}); requires P(c); requires {needs};"
+            "pure int f(C c, int n) = 1 + 1; requires Perm(c.x, 1); void m(C c, int n) {"
+            r"c.x = 0; fold [1\2]P(c); int k = f(c, n); assert k == «2|3»; }",
+        )
+        for name, amount, needs in [
+            ("a share", "1", r"\unfolding P(c) \in c.x >= 0"),
+            ("read", "read", r"\unfolding [read]P(c) \in c.x >= 0"),
+            ("in an arm", "1", r"n > 0 ? true : (\let int v = n; \unfolding P(c) \in c.x >= v)"),
+            ("for all", "1", r"(\forall int i = 0 .. n; n < 0 || (\unfolding P(c) \in c.x <= i))"),
+            ("an amount", "1", r"Perm(c.x, (\unfolding P(c) \in c.x == 0 ? 1\4 : none))"),
+        ]
+    },
     "an unfolded alias keeps its old state": Case(
         "unsupported",
         r"inline resource same(C c) = Perm(c.x, 1) ** «c.x|\old(c.x)» == c.x;"

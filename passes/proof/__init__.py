@@ -24,6 +24,7 @@ from choreo_passes.base import ChoreoPass
 from choreo_passes.proof import constants, expansion, indices, permissions, quantifiers, statements
 from choreo_passes.proof.branches import EncloseBranch
 from choreo_passes.proof.descent import AssertMeasureFalls
+from choreo_passes.proof.getters import OutlineUnfolding
 from choreo_passes.proof.injectivity import GuardInjectivity, StateInjectivity
 from choreo_passes.proof.measures import (
     AssumeInductionHypothesis,
@@ -60,6 +61,7 @@ _RESHAPING: list[Phase] = [
     (indices.Reindex,),
     (StateInjectivity, GuardInjectivity),
     (indices.NameArithmetic,),
+    (OutlineUnfolding,),
     (EncloseBranch,),
 ]
 _ALL = [*_EXPANSION, *_RESHAPING, (AssertMeasureFalls,)]

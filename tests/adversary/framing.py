@@ -308,8 +308,10 @@ def function(draft, predicates):
     body = number(place, draft.randint(0, 1))
     draft.declare(f"inline pure boolean may_{title}({_FORMALS}) = {needs.need.text};")
     is_promised = draft.chance(0.3) and "int j" not in body.text
+    seen = read(place, 0).text if needs.has_instances and needs.reads else ""
     draft.declare(
         f"requires {_SHAPE}; requires {needs.text};",
+        f"requires {seen} == {seen};" * bool(seen and draft.chance(0.4)),
         f"ensures \\result == {body.text};" * is_promised,
         f"pure int {title}({_FORMALS}, int v) = {body.text};",
     )

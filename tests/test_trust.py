@@ -941,6 +941,13 @@ OBLIGATIONS = {
 }
 
 ENDPOINT_PROGRAMS = {
+    "a bound in an assumption": Case(
+        "division-by-zero", among("aF", r"assume (\endpoint F[i := 0 .. n / «1|n»]; true);")
+    ),
+    "a condition in an assumption": Case(
+        "division-by-zero",
+        among("aF", r"inhale 1 / «1|n» >= 0 ==> (\endpoint F[i := 0 .. n]; F[i] != null);"),
+    ),
     **{
         f"a range beside an empty one, in {name}": Case(
             "division-by-zero",

@@ -126,18 +126,27 @@ def _under(b: Builder, conditions: tuple[SSAValue, ...], claim: Thunk) -> SSAVal
 
 def _is_defined(b: Builder, target: sorts.TargetOp) -> SSAValue:
     """Where one range is empty, no endpoint has to evaluate the others. A run does."""
-    risks = filter(may_fail, Members.written(target).hidden_parts)
+    return _all_defined(b, Members.written(target).hidden_parts)
+
+
+def _all_defined(b: Builder, values: list[SSAValue]) -> SSAValue:
+    risks = filter(may_fail, values)
     return b.all([lambda value=value: defined(b, b.copy(value)) for value in risks])
 
 
 def _state_members_exist(op: pvl.FormulaOp) -> None:
-    """A claim about a member that does not exist would be nobody's to prove."""
-    if isinstance(op, pvl.AssumeOp | pvl.InhaleOp | pvl.DecreasesOp):
+    """
+    A claim about a member that does not exist would be nobody's to prove. An assumption grants
+    that it exists, but its conditions and bounds still have to be defined.
+    """
+    if isinstance(op, pvl.DecreasesOp):
         return
     for part in parts(op.formula):
         if (target := part.target) is not None and target.indices:
             b = Builder(target.location)
             is_there = partial(b.all, [partial(f, b, target) for f in (_is_defined, exists)])
+            if isinstance(op, pvl.AssumeOp | pvl.InhaleOp):
+                is_there = partial(_all_defined, b, Members.written(target).fixed_parts)
             claim = partial(_under, b, part.conditions, is_there)
             kind = pvl.AssertOp if isinstance(op, pvl.ProofStepOp) else type(op)
             b.formula(kind, claim, blame="out-of-bounds")

@@ -10,9 +10,8 @@ from support import ROOT, examples_count
 from xdsl.context import Context
 
 from choreo_dialect import pvl
-from choreo_dialect.ir.trees import fingerprint, walk
+from choreo_dialect.ir.trees import fingerprint, holds_permission, walk
 from choreo_passes.proof import PATTERNS, PrepareProofPass, quantifiers, statements
-from choreo_passes.proof.permissions import holds_permission
 from choreo_tools import api
 
 STATES = 6

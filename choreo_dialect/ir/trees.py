@@ -14,10 +14,14 @@ from choreo_dialect import pvl
 from choreo_dialect.pvl.operands import depends_on, expression_of, inputs, values_in
 
 __all__ = [
-    "ancestors", "before_statement", "conjuncts", "depends_on", "effects_of",
-    "expression_of", "fingerprint", "free_binders", "guards_of", "inputs", "is_false", "is_root",
-    "is_true", "predicate_instance", "range_guard", "roots", "same", "tree", "values_in", "walk",
+    "Permission", "ancestors", "before_statement", "conjuncts", "depends_on", "effects_of",
+    "expression_of", "fingerprint", "free_binders", "guards_of", "holds_permission", "inputs",
+    "is_false", "is_root", "is_true", "permissions_in", "predicate_instance", "range_guard",
+    "roots", "same", "tree", "values_in", "walk",
 ]  # fmt: skip
+
+Permission = pvl.PermOp | pvl.ApplyOp | pvl.TokenOp
+"""A resource that has no parts."""
 
 
 def is_root(op: Operation) -> bool:
@@ -95,6 +99,24 @@ def conjuncts(value: SSAValue) -> list[SSAValue]:
         else:
             found.append(current)
     return found
+
+
+def permissions_in(formula: SSAValue) -> Iterator[Permission]:
+    """From left to right."""
+    pending = [formula]
+    while pending:
+        op = expression_of(value := pending.pop())
+        if op is None or value.type != pvl.RESOURCE:
+            continue
+        if isinstance(op, Permission):
+            yield op
+        else:
+            pending += reversed(inputs(op))
+
+
+def holds_permission(formula: SSAValue) -> bool:
+    """`**` makes a resource of any two booleans, so the type does not tell."""
+    return next(permissions_in(formula), None) is not None
 
 
 def fingerprint(value: SSAValue, aliases: dict[SSAValue, object] | None = None) -> object:

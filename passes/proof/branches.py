@@ -11,8 +11,14 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.checks.refusals import cannot_emit
 from choreo_dialect.ir.builder import Builder, Copier
-from choreo_dialect.ir.trees import conjuncts, expression_of, inputs
-from choreo_passes.proof.permissions import Leaf, holds_permission, is_wildcard
+from choreo_dialect.ir.trees import (
+    Permission,
+    conjuncts,
+    expression_of,
+    holds_permission,
+    inputs,
+)
+from choreo_passes.proof.permissions import is_wildcard
 from choreo_passes.rules import Rule
 
 
@@ -21,14 +27,14 @@ def _parts(formula: SSAValue, into_quantifiers: bool) -> Iterator[Operation]:
     if (op := expression_of(formula)) is not None and holds_permission(formula):
         yield op
         is_closed = isinstance(op, pvl.ForallOp) and not into_quantifiers
-        for part in () if is_closed or isinstance(op, Leaf | pvl.ScaleOp) else inputs(op):
+        for part in () if is_closed or isinstance(op, Permission | pvl.ScaleOp) else inputs(op):
             yield from _parts(part, into_quantifiers)
 
 
 def _needs_an_amount(op: Operation) -> bool:
     if isinstance(op, pvl.PermOp | pvl.ScaleOp):
         return not is_wildcard(op.amount)
-    return isinstance(op, Leaf)
+    return isinstance(op, Permission)
 
 
 class EncloseBranch(Rule[pvl.AssertingOp]):

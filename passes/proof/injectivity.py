@@ -12,14 +12,19 @@ from xdsl.ir import Operation, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, ENTRY, ORIGIN, Builder, Copier, Thunk, text_attribute
-from choreo_dialect.ir.trees import ancestors, depends_on, fingerprint, walk
+from choreo_dialect.ir.trees import (
+    Permission,
+    ancestors,
+    depends_on,
+    fingerprint,
+    holds_permission,
+    walk,
+)
 from choreo_dialect.support.names import name_of
 from choreo_passes.proof.clauses import Clause
 from choreo_passes.proof.permissions import (
     DONE,
-    Leaf,
     done,
-    holds_permission,
     is_wildcard,
     known_amount,
 )
@@ -119,7 +124,7 @@ class GuardInjectivity(Rule[pvl.ForallOp]):
     def applies(self, op: pvl.ForallOp) -> bool:
         clause, kinds = Clause.of(op), pvl.FunctionOp | pvl.PredicateOp
         leaf = clause.leaf.owner
-        if not isinstance(leaf, Leaf | pvl.ScaleOp) or not holds_permission(clause.leaf):
+        if not isinstance(leaf, Permission | pvl.ScaleOp) or not holds_permission(clause.leaf):
             return False
         is_evaluated = _is_shown(op) or any(isinstance(outer, kinds) for outer in ancestors(op))
         return (

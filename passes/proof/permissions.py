@@ -10,14 +10,18 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import CHECK, Builder, Copier, Thunk
 from choreo_dialect.ir.polarity import only_names_instance
-from choreo_dialect.ir.trees import ancestors, conjuncts, expression_of, inputs
+from choreo_dialect.ir.trees import (
+    Permission,
+    ancestors,
+    conjuncts,
+    expression_of,
+    holds_permission,
+)
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import defined, may_fail
 
 DONE = "pvl.done"
 """Marks an operation whose rule has been applied, where the rule keeps it and adds to it."""
-
-Leaf = pvl.PermOp | pvl.ApplyOp | pvl.TokenOp
 
 
 def done(b: Builder, value: SSAValue, part: Operation) -> SSAValue:
@@ -35,18 +39,6 @@ class _Marker(Copier):
         if op is self.part:
             copy.attributes[DONE] = UnitAttr()
         return copy
-
-
-def holds_permission(formula: SSAValue) -> bool:
-    """`**` makes a resource of any two booleans, so the type does not tell."""
-    pending = [formula]
-    while pending:
-        op = expression_of(value := pending.pop())
-        if op is not None and value.type == pvl.RESOURCE:
-            if isinstance(op, Leaf):
-                return True
-            pending += inputs(op)
-    return False
 
 
 def is_wildcard(amount: SSAValue) -> bool:
@@ -78,7 +70,7 @@ class Rescaler(Copier):
         if op is None or value.type != pvl.RESOURCE:
             return self.value(value)
         with self.b.at(op.location):
-            if isinstance(op, Leaf):
+            if isinstance(op, Permission):
                 return self.leaf(op)
             if isinstance(op, pvl.ScaleOp):
                 return self.scaled(op)
@@ -97,7 +89,7 @@ class Rescaler(Copier):
             self.factors.pop()
             return scaled
 
-        if isinstance(op.resource.owner, Leaf) and holds_permission(op.resource):
+        if isinstance(op.resource.owner, Permission) and holds_permission(op.resource):
             return resource()
         return self.b.all([*self.checks([op.amount]), resource])
 
@@ -109,7 +101,7 @@ class Rescaler(Copier):
 
         return [partial(check, value) for value in values if may_fail(value)]
 
-    def leaf(self, op: Leaf) -> SSAValue:
+    def leaf(self, op: Permission) -> SSAValue:
         b = self.b
         factors = [*self.factors, *([op.amount] if isinstance(op, pvl.PermOp) else [])]
         if self.share is None and not any(map(is_wildcard, factors)):
@@ -148,7 +140,7 @@ class Rescaler(Copier):
             number = b.binary(pvl.FractionOp, number, b.integer(known.denominator))
         return number if result is None else b.binary(pvl.MulOp, result, number)
 
-    def holding(self, op: Leaf, amount: Callable[[], SSAValue]) -> SSAValue:
+    def holding(self, op: Permission, amount: Callable[[], SSAValue]) -> SSAValue:
         if isinstance(op, pvl.PermOp):
             result = self.b.perm(self.value(op.place), amount())
         else:

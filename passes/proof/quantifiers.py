@@ -13,9 +13,15 @@ from xdsl.ir import SSAValue
 from choreo_dialect import pvl
 from choreo_dialect.ir.builder import Builder, Copier, Thunk
 from choreo_dialect.ir.polarity import claimed_by
-from choreo_dialect.ir.trees import ancestors, conjuncts, depends_on, inputs, range_guard
+from choreo_dialect.ir.trees import (
+    ancestors,
+    conjuncts,
+    depends_on,
+    holds_permission,
+    inputs,
+    range_guard,
+)
 from choreo_passes.proof.clauses import Clause, Piece
-from choreo_passes.proof.permissions import holds_permission
 from choreo_passes.rules import Rule
 from choreo_passes.substitution import defined, is_total, may_fail
 

@@ -15,7 +15,13 @@ from choreo_dialect import pvl
 from choreo_dialect.diagnostics import error, note
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import ancestors, expression_of, inputs, predicate_instance, walk
+from choreo_dialect.ir.trees import (
+    Permission,
+    ancestors,
+    permissions_in,
+    predicate_instance,
+    walk,
+)
 
 _NO_MERGING = '@stateConsolidationMode("minimal")'
 """Merging would also add up amounts, which mean nothing in a function."""
@@ -23,11 +29,9 @@ _ONE_AT_A_TIME = '@exhaleMode("greedy")'
 """Each read uses one permission. Silicon has no such mode for the quantified ones."""
 _BRANCHING = pvl.ShortCircuitOp | pvl.SelectOp | pvl.QuantifierOp
 
-_Permission = pvl.PermOp | pvl.ApplyOp | pvl.TokenOp
-
 
 class _Source(NamedTuple):
-    op: _Permission
+    op: Permission
     is_on_a_branch: bool
 
 
@@ -71,22 +75,10 @@ def _holdings(
                 yield from _holdings(symbols, predicate, held[op], opened | {predicate})
 
 
-def _permissions(formula: SSAValue) -> Iterator[_Permission]:
-    pending = [formula]
-    while pending:
-        op = expression_of(value := pending.pop())
-        if op is None or value.type != pvl.RESOURCE:
-            continue
-        if isinstance(op, _Permission):
-            yield op
-        else:
-            pending += reversed(inputs(op))
-
-
 def _gained(formulas: Sequence[SSAValue], is_on_a_branch: bool) -> list[_Source]:
     """Silicon stays on a branch for the rest of the formula. A `\\forall*` makes none."""
     sources = list[_Source]()
-    for op in (op for formula in formulas for op in _permissions(formula)):
+    for op in (op for formula in formulas for op in permissions_in(formula)):
         around = [outer for outer in ancestors(op) if isinstance(outer, _BRANCHING)]
         while any(isinstance(outer, pvl.ForallOp) for outer in around):
             del around[0]
@@ -103,7 +95,7 @@ def _is_conditional(op: pvl.UnfoldingOp) -> bool:
     )
 
 
-def _resource(vocabulary: Vocabulary, op: _Permission) -> object:
+def _resource(vocabulary: Vocabulary, op: Permission) -> object:
     """What Viper makes one field or predicate of."""
     if isinstance(op, pvl.ApplyOp):
         return vocabulary.symbols.callee(op)
@@ -117,8 +109,8 @@ def _resource(vocabulary: Vocabulary, op: _Permission) -> object:
 
 def _clashes(
     vocabulary: Vocabulary, sources: Sequence[_Source]
-) -> Iterator[tuple[_Permission, _Permission]]:
-    first: dict[object, _Permission] = {}
+) -> Iterator[tuple[Permission, Permission]]:
+    first: dict[object, Permission] = {}
     for source in sources:
         resource = _resource(vocabulary, source.op)
         if resource in first and source.is_on_a_branch:
@@ -133,5 +125,5 @@ def _quantified(vocabulary: Vocabulary, function: pvl.FunctionOp) -> set[object]
         _resource(vocabulary, permission)
         for op in everything
         if isinstance(op, pvl.ForallOp)
-        for permission in _permissions(op.result)
+        for permission in permissions_in(op.result)
     }

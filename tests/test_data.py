@@ -169,3 +169,10 @@ def test_the_final_state_is_strict_json(tmp_path):
 def test_a_name_that_is_not_ascii_reads_back_from_ir():
     module = api.parse_text("class C {} choreography P() { endpoint `né` = C(); run {} }")
     assert api.run(api.parse_text(api.emit(module, "mlir"), "stored.mlir"), {}) == {"né": {}}
+
+
+@pytest.mark.filterwarnings("error")
+def test_python_takes_a_case_that_is_compared_with_null_without_a_warning():
+    module = api.parse_text(f"""{PRELUDE} class C {{ boolean x; boolean y; }} choreography P() {{
+      endpoint a = C(); run {{ a.x := Op.Put == null; a.y := null != Op.Get; }} }}""")
+    assert api.run(module) == {"a": {"x": False, "y": True}}

@@ -154,6 +154,8 @@ class Expressions:
 
     def comparison(self, op: pvl.BinaryOp) -> Written:
         symbol = op.SYMBOL
+        if any(isinstance(operand.owner, pvl.CaseOp) for operand in op.operands):
+            return self.infix(op, symbol)
         if pvl.is_reference(op.lhs.type) or {pvl.NULL, pvl.NONE} & {*op.operand_types}:
             return self.infix(op, "is" if symbol == "==" else "is not")
         if has_own_equality(op.lhs.type):
@@ -254,9 +256,9 @@ class Expressions:
 
     def result_of(self, op: pvl.InvocationOp) -> Written:
         text, callee = self.invocation(op), self.symbols.callee(op)
-        return f"rt.returned({text}, {callee.source_name!a})" if may_fall_off(
-            callee
-        ) else text, ATOM
+        if may_fall_off(callee):
+            text = f"rt.returned({text}, {callee.source_name!a})"
+        return text, ATOM
 
     def new_array(self, op: pvl.NewArrayOp) -> Written:
         element: Attribute = op.result.type

@@ -1,5 +1,6 @@
 """Proposes permissions: all of what is written, a share of what is read, none of the rest."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
@@ -8,7 +9,7 @@ from xdsl.ir import Operation, SSAValue
 from choreo_dialect import chor, pvl, sorts
 from choreo_dialect.ir.builder import Builder, Thunk
 from choreo_dialect.ir.symbols import Symbols
-from choreo_dialect.ir.trees import ancestors, walk
+from choreo_dialect.ir.trees import ancestors, conjuncts, fingerprint, holds_permission, walk
 from choreo_passes.index_maps import takes_part
 from choreo_passes.members import Members
 from choreo_passes.participants import participants_in
@@ -69,13 +70,9 @@ class Permissions:
         return found
 
     def may_gain(self, method: pvl.CallableOp) -> bool:
-        """Whether a lock, a thread or an abstract predicate may hold what we would give it."""
-        return any(
-            isinstance(op, pvl.SyncOp | pvl.TokenOp)
-            or (isinstance(op, pvl.PredicateOp) and op.is_abstract)
-            for reached in self.symbols.reachable([method])
-            for op in walk(reached)
-        )
+        """Whether it may get from elsewhere what we would give it, and so hold more than all."""
+        reached = self.symbols.reachable([method])
+        return any(_may_grant(op) for callee in reached for op in walk(callee))
 
     def stated(self, holder: Operation) -> set[Step]:
         """The fields, or `None` for cells, whose permissions the user has seen to."""
@@ -212,6 +209,21 @@ class Permissions:
 
         if used:
             yield Candidate(link, chor.ChannelInvariantOp, [formula], is_permission=True)
+
+
+def _may_grant(op: Operation) -> bool:
+    """Whether this may hold a permission that no caller has given, or supply it on trust."""
+    if isinstance(op, pvl.InhaleOp):
+        return holds_permission(op.formula)
+    if isinstance(op, pvl.CallableOp) and op.is_abstract:
+        gained = _resources(op.postconditions) - _resources(op.preconditions)
+        return isinstance(op, pvl.PredicateOp) or bool(gained)
+    return isinstance(op, pvl.SyncOp | pvl.TokenOp)
+
+
+def _resources(clauses: Sequence[pvl.ClauseOp]) -> Counter[object]:
+    parts = (part for clause in clauses for part in conjuncts(clause.formula))
+    return Counter(map(fingerprint, filter(holds_permission, parts)))
 
 
 def _origin(value: SSAValue) -> object:

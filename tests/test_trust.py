@@ -272,6 +272,10 @@ ASSUMPTIONS = {
         C + "requires Perm(c.x, 1); pure int get(C c) = c.x + 1; "
         r"requires c != null ** Perm(c.x, «1\2|none»); void m(C c) { int v = get(c); }",
     ),
+    "receiver": Case(
+        "postcondition",
+        C + r"requires Perm(c.x, p); ensures «p > 0 ==>|» c != null; pure int f(C c, zfrac p) = 1;",
+    ),
     "identities": Case(
         "assertion", given("n > 1", "aF", r"assert (\chor F[0] != F[«1|0»] && F[0] != a);")
     ),
@@ -1141,6 +1145,23 @@ def test_endpoints_warns_of_what_it_cannot_cover(prover):
     ]
 
 
+@pytest.mark.parametrize("flags", ["", "endpoints"])
+@pytest.mark.parametrize(
+    ("body", "contract"),
+    [
+        ("\nassert CLAIM;", ""),
+        ("", "\nensures CLAIM;"),
+        ("\nloop_invariant CLAIM; for (int k = 0 .. 2) { }", ""),
+    ],
+)
+def test_a_claim_that_may_belong_to_nobody_gets_a_warning(body, contract, flags, prover):
+    text = among("FG", body, "int n, C c", f"requires n == 0; {contract}", "requires n == 0;")
+    right, wrong = twins(text.replace("CLAIM", r"«(\endpoint F[i := 0 .. n]; c.x == 5)|c.x == 5»"))
+    for twin, lines in ((right, []), (wrong, [3])):
+        warnings = verify(twin, prover, flags).warnings
+        assert [w.position.line for w in warnings if w.code == "not-covered"] == lines
+
+
 def test_a_context_that_no_loop_proves_gets_a_warning(prover):
     everywhere = "context_everywhere Perm(c.x, 1);"
     text = among("a", "for (int k = 0 .. 2) {}", "C c", outer=everywhere)
@@ -1353,6 +1374,9 @@ def test_endpoints_warns_of_a_method_in_which_nobody_acts(prover):
             "key()",
             "open(this);",
         ),
+        ("ensures Perm(c.x, 1); void open(C c);", "true", "open(this);"),
+        ("class K { ensures Perm(c.x, 1); constructor(C c); }", "true", "K k = new K(this);"),
+        ("", "true", "inhale Perm(x, 1);"),
     ],
 )
 def test_inference_gives_an_uncalled_method_nothing_that_it_can_gain(outer, needs, gain, prover):
@@ -1363,6 +1387,13 @@ def test_inference_gives_an_uncalled_method_nothing_that_it_can_gain(outer, need
     assert verify(right, prover, "infer").warnings == ()
     with pytest.raises(api.ProofError, match="assertion"):
         verify(wrong, prover, "infer")
+
+
+@pytest.mark.parametrize("contract", ["context HELD;", "requires HELD; ensures HELD ** x == 0;"])
+def test_inference_lends_an_uncalled_methods_fields_to_an_abstract_one(contract, prover):
+    text = f"class C {{ int x; {contract} void touch(); void m() {{ touch(); x = 1; }} }}"
+    text = text.replace("HELD", "Perm(x, 1)")
+    assert verify(text, prover, "infer").warnings == ()
 
 
 @pytest.mark.parametrize("use", ["next.x = 1;", "cells[0] = 1;"])

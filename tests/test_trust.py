@@ -215,6 +215,11 @@ ASSUMPTIONS = {
     "map removal": Case(
         "out-of-bounds", "void m() { assert map<int, int>{1 -> 2, 3 -> 2}.remove(1)[«3|1»] == 2; }"
     ),
+    "names": Case(
+        "assertion",
+        "pure int f(int a) { int div = a / 2; int div_ = 0; return div + div_; } "
+        "void m() { assert f(7) == «3|0»; }",
+    ),
     "touch": Case("assertion", r"void m(int n) { assert (\forall int i = 0 .. n; i «<|>» n); }"),
     "parameters": Case("assertion", "void m(zfrac p, frac q) { assert «q|p» > 0; }"),
     "commit": Case(

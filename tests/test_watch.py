@@ -97,7 +97,7 @@ def test_only_what_changed_is_proved_and_warnings_stay(remembering, monkeypatch)
     monkeypatch.setattr(remembering, "run", lambda *a: sent.append(a[0]) or run(*a))
     (moved,) = verify("\n" + after, remembering).warnings
     assert (moved.message, moved.position.line) == (warning.message, warning.position.line + 1)
-    assert remembering.memory.skipped == ["one", "empty"]
+    assert remembering.memory.skipped == ["one$3", "empty$5"]
     bodies = [[m.name for m in Members(program).methods.values() if m.body] for program in sent]
     assert bodies == [["m"], ["m"]]
 
@@ -106,7 +106,7 @@ def test_only_what_changed_is_proved_and_warnings_stay(remembering, monkeypatch)
 def test_a_method_that_timed_out_is_not_remembered(remembering):
     for _ in range(2):
         assert "proved by then: `easy`" in str(time_out(hard("assert {}; // here"), remembering))
-    assert remembering.memory.skipped == ["easy", "P"]
+    assert remembering.memory.skipped == ["easy$4", "P$1"]
 
 
 @pytest.mark.parametrize("path", ["-", "missing.pvl", "."])

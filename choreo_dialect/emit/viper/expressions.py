@@ -39,7 +39,7 @@ from choreo_dialect.ir.trees import (
     same,
     walk,
 )
-from choreo_dialect.support.names import NameSupply, identifier, name_of
+from choreo_dialect.support.names import name_of
 
 _SET_OPERATORS = {"+": "union", "-": "setminus", "*": "intersection"}
 _PREPARE = "project the choreography, and run prepare-proof"
@@ -60,7 +60,7 @@ class Expressions:
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.vocabulary = vocabulary
         self.symbols = vocabulary.symbols
-        self.names = NameSupply(vocabulary.reserved)
+        self.names = vocabulary.local_names()
         self.quantifiers = Quantifiers(vocabulary)
         self.known: dict[SSAValue, Term] = {}
         self.non_null: set[Term] = set()
@@ -114,7 +114,7 @@ class Expressions:
         raise cannot_emit(op, "Viper", _PREPARE)
 
     def declare(self, value: SSAValue) -> str:
-        name = self.names.fresh(identifier(name_of(value)))
+        name = self.names.fresh(name_of(value))
         self.known[value] = terms.variable(name)
         return name
 

@@ -1,6 +1,6 @@
 """
 The Viper domains that give our values their meaning. `docs/verification.md` says why each axiom
-holds. A name here has a `$`, which no name of the user's has.
+holds. No name here has a number after its first `$`, as each of the program's own has.
 """
 
 import struct

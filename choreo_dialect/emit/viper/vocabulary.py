@@ -1,6 +1,6 @@
 """The global names of a Viper program, and the helpers that it turns out to need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from xdsl.ir import Attribute
 
@@ -12,39 +12,28 @@ from choreo_dialect.ir.polarity import uses_commits
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.support.names import NameSupply, identifier
 
-_KEYWORDS = """
-Bool Int Map Multiset Perm Rational Ref Seq Set acc adt apply applying assert asserting assume axiom
-decreases define derives domain else elseif ensures epsilon exhale exists false field fold forall
-forperm fresh function goto if import in inhale interpretation intersection invariant label let lhs
-method new none null old package perm predicate quasihavoc quasihavocall range refute requires
-result returns setminus subset true unfold unfolding union unique var wand while wildcard without
-write constraining bounded decreasing nestedPredicates PredicateInstance WellFoundedOrder
-IntWellFoundedOrder PredicateInstancesWellFoundedOrder PredicateInstancesNestedRelation T
-arg1 arg2 int1 int2 l1 l2 l3 integer_ax_dec integer_ax_bound predicate_instances_ax_dec
-predicate_instances_ax_bound nestedTrans nestedReflex choice lambda
-"""
-"""Viper's keywords, the names in the files that we import, and Z3's, which Silicon passes on."""
-_SILICONS_OWN = ("Seq_", "Set_", "Map_", "Multiset_")
-"""How the functions of its collections start."""
+
+class Names:
+    """
+    Hands out names that end in `$` and their own length, as `list$4` does. Viper, its plugins,
+    Silicon and Z3 have no such name, and they make none: all that they derive from a name is
+    longer, as `PI_list$4` is. If two names met, one would silently take the other's place.
+    """
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self.supply = NameSupply(reserved)
+
+    def fresh(self, wanted: str) -> str:
+        stem = self.supply.fresh(identifier(wanted))
+        return f"{stem}${len(stem)}"
 
 
 class Vocabulary:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
-        supply = NameSupply(_KEYWORDS.split())
-        self._names = {
-            op: supply.fresh(identifier(op.qualified_name)) for op in symbols.declarations()
-        }
-        self.reserved = frozenset(supply.taken)
-        # A domain becomes a sort of Z3, which has names of its own.
-        self._names |= {
-            op: name + "$type"
-            for op, name in self._names.items()
-            if isinstance(op, pvl.ContainerOp | pvl.EnumOp)
-        }
-        self._names |= {
-            op: name + "$" for op, name in self._names.items() if name.startswith(_SILICONS_OWN)
-        }
+        names = Names()
+        self._names = {op: names.fresh(op.qualified_name) for op in symbols.declarations()}
+        self._reserved = names.supply.taken
         self.recursive = frozenset(
             name
             for op, name in self._names.items()
@@ -59,6 +48,10 @@ class Vocabulary:
 
     def name(self, op: pvl.SymbolOp) -> str:
         return self._names[op]
+
+    def local_names(self) -> Names:
+        """For the binders of one declaration, which may hide no global."""
+        return Names(self._reserved)
 
     def type(self, type: Attribute) -> str:
         match type:
@@ -100,7 +93,7 @@ class Vocabulary:
         """The name of a theory's copy for the parts of a composite type."""
         key = (word, *map(self.type, pvl.parts_of(type)))
         if key not in self._composites:
-            self._composites[key] = name = f"{word}${len(self._composites)}"
+            self._composites[key] = name = f"{word}$n{len(self._composites)}"
             self.helpers[name] = theory(name, *key[1:])
         return self._composites[key]
 
@@ -117,14 +110,15 @@ class Vocabulary:
 
     def text(self, value: str) -> Term:
         if value not in self._texts:
-            self._texts[value] = name = f"text${len(self._texts)}"
+            self._texts[value] = name = f"text$n{len(self._texts)}"
             self.helpers["texts$"] = theories.FIXED["texts$"]
             self.helpers[name] = theories.text(name, len(self._texts), value)
         return call(self._texts[value])
 
     def cell_field(self, element: Attribute) -> str:
         type = self.type(element)
-        name = "cells$" + type.replace("[", "$of$").replace(", ", "$to$").replace("]", "$end")
+        # Silicon would take the `$S$` of `cells$S$1` for a gap in its templates.
+        name = "cells$of_" + type.replace("[", "$of_").replace(", ", "$to_").replace("]", "$end")
         self.helpers[name] = f"field {name}: {type}"
         return name
 

@@ -537,6 +537,11 @@ def before_a_call(steps):
 
 EACH = "G[i := 0 .. 1]:"
 OBLIGATIONS = {
+    "a fraction that a method yields": Case(
+        "assertion",
+        r"yields frac p; yields zfrac z; ensures z == 0; void m() { p = 1\2; z = 0; } "
+        "void n() { frac q; zfrac y; m() yields {q = p, y = z}; assert «q|y» > 0; }",
+    ),
     **{
         f"{name} is checked before a later call": before_a_call(steps)
         for name, steps in {

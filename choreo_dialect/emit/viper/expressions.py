@@ -12,6 +12,7 @@ from xdsl.ir import Attribute, Operation, Region, SSAValue
 
 from choreo_dialect import pvl
 from choreo_dialect.checks.refusals import cannot_emit
+from choreo_dialect.diagnostics import error
 from choreo_dialect.emit.viper import terms
 from choreo_dialect.emit.viper.data import Data
 from choreo_dialect.emit.viper.quantifiers import Quantifiers
@@ -284,15 +285,16 @@ class Expressions:
         name = self.vocabulary.cell_field(op.result.type.element)
         return Term("field", name, (self.present(op, array, cell),))
 
-    def arguments(self, op: pvl.InvocationOp) -> dict[SSAValue, Term]:
-        return {f: self.as_type(v, f.type) for f, v in self.symbols.bindings(op).items()}
+    def arguments(self, op: pvl.InvocationOp) -> tuple[Term, ...]:
+        outputs, bindings = self.symbols.callee(op).yields, self.symbols.bindings(op)
+        return tuple([self.as_type(v, f.type) for f, v in bindings.items() if f not in outputs])
 
     def instance(self, op: pvl.ApplyOp) -> Term:
         callee = self.symbols.callee(op)
         if self.symbols.inlined(op) is not None:
             self.refuse(op)
         kind = "heap call" if self.symbols.uses_heap(callee) else "call"
-        term = Term(kind, self.vocabulary.name(callee), tuple(self.arguments(op).values()))
+        term = Term(kind, self.vocabulary.name(callee), self.arguments(op))
         return term.blamed(self.origin(op))
 
     def apply(self, op: pvl.ApplyOp) -> Term:
@@ -346,7 +348,8 @@ class Expressions:
         if WILDCARD not in (amount, factor):
             return replace(resource, args=(location, terms.scaled(amount, factor)))
         if not all(part == WILDCARD or terms.is_positive(part) for part in (amount, factor)):
-            raise cannot_emit(op, "Viper", "fold or unfold with `read` alone")
+            message = "a proof cannot fold or unfold `read` times an amount that is not constant"
+            raise error("cannot-emit", op, message, help="use `read` alone")
         return replace(resource, args=(location, WILDCARD))
 
     def token(self, op: pvl.TokenOp) -> Term:

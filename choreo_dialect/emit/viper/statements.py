@@ -130,17 +130,17 @@ class Statements(Expressions):
         self.evaluate(op.operands)
         results = [self.temporary(op, result.type) for result in op.results]
         self.known.update(zip(op.results, results, strict=True))
-        callee, arguments = self.symbols.callee(op), self.arguments(op)
+        callee, inputs = self.symbols.callee(op), self.arguments(op)
         # Each output gets a variable of its own, since the caller may name one twice.
         outputs = {formal: self.temporary(op, formal.type) for formal in callee.yields}
         targets = ", ".join(term.text for term in (*results, *outputs.values()))
-        inputs = [term for formal, term in arguments.items() if formal not in outputs]
         self.line(
             op, targets and f"{targets} := ", terms.call(self.vocabulary.name(callee), *inputs)
         )
+        places = self.symbols.bindings(op)
         for formal, output in outputs.items():
-            if formal in arguments:
-                self.line(op, arguments[formal], " := ", output)
+            if formal in places:
+                self.line(op, self.term(places[formal]), " := ", output)
 
     # Statements
 

@@ -15,6 +15,7 @@ from choreo_dialect.emit.viper.sources import modes
 from choreo_dialect.emit.viper.statements import Statements
 from choreo_dialect.emit.viper.terms import NULL, Origin, Term, binary
 from choreo_dialect.emit.viper.text import Text
+from choreo_dialect.emit.viper.unfoldings import Unfoldings
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.symbols import Symbols
 from choreo_dialect.ir.trees import ancestors, walk
@@ -52,7 +53,10 @@ class _Writer:
         return self.text
 
     def declarations(self, ops: Iterable[pvl.SymbolOp]) -> None:
-        errors = Errors()
+        errors, unfoldings = Errors(), Unfoldings(self.vocabulary)
+        for op in self.symbols.module.ops:
+            with errors:
+                unfoldings.check(op)
         for op in ops:
             with errors:
                 self.declaration(op)

@@ -1172,6 +1172,16 @@ def test_a_claim_that_may_belong_to_nobody_gets_a_warning(body, contract, flags,
         assert [w.position.line for w in warnings if w.code == "not-covered"] == lines
 
 
+@pytest.mark.parametrize("subject", ["F[1]", "a"])
+@pytest.mark.parametrize("form", ["if (F[0].x == 0) { %s }", "while (F[0].x < F[0].x) { %s }"])
+def test_endpoints_warns_of_an_assumption_that_no_bystander_checks(form, subject, prover):
+    assumption = f"\nassume 1 / «F[0]|{subject}».x == 1;"
+    right, wrong = twins(given("n > 1", "aF", form % f"F[0].x := 1; {assumption}"))
+    assert verify(right, prover, ENDPOINTS).warnings == ()
+    (warning,) = verify(wrong, prover, ENDPOINTS).warnings
+    assert (warning.code, warning.position.line) == ("not-covered", 3)
+
+
 def test_a_context_that_no_loop_proves_gets_a_warning(prover):
     everywhere = "context_everywhere Perm(c.x, 1);"
     text = among("a", "for (int k = 0 .. 2) {}", "C c", outer=everywhere)

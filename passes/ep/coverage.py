@@ -37,6 +37,7 @@ from choreo_passes.substitution import defined, may_fail
 
 _CLAIMS = pvl.EnsuresOp | pvl.ContextOp | pvl.AssertOp | pvl.ExhaleOp | pvl.LoopInvariantOp
 _BYSTANDER = "an endpoint that takes no part here does not prove this"
+_UNCHECKED = "an endpoint that takes no part here does not check that this is defined"
 
 
 def cover_claims(module: ModuleOp, unanimity: bool = True) -> list[Diagnostic]:
@@ -157,7 +158,7 @@ def _state_members_exist(op: pvl.FormulaOp) -> None:
 def _claims_within(
     op: Operation, outermost: Operation, conditions: tuple[Thunk, ...], b: Builder
 ) -> Iterator[tuple[pvl.FormulaOp, tuple[Thunk, ...]]]:
-    """Assertions and invariants, each with the pure guards that it stands under."""
+    """Assertions, assumptions and invariants, each with the pure guards that it stands under."""
     if isinstance(op, pvl.LoopOp):
         yield from ((clause, conditions) for clause in op.invariants)
     assert isinstance(op, chor.BranchOp)
@@ -167,7 +168,7 @@ def _claims_within(
     for block, guard in zip(blocks_of(op), (holds, lambda: b.not_(holds())), strict=False):
         inside = (*conditions, guard) if is_pure else conditions
         for step in roots(block):
-            if isinstance(step, pvl.AssertOp):
+            if isinstance(step, pvl.AssertOp | pvl.AssumeOp):
                 yield step, inside
             elif isinstance(step, chor.BranchOp) and involves_everyone(step):
                 yield from _claims_within(step, outermost, inside, b)
@@ -190,6 +191,12 @@ def _hoist_claims(op: chor.BranchOp, taking_part: Participants) -> Iterator[Diag
             groups = list(taking_part.get(part.target.sort, {}).values()) if part.target else []
             is_on_entry = part.is_shared and claim.parent is op.regions[0].block
             if not is_on_entry and (part.target is None or (groups and groups[0].is_everyone)):
+                continue
+            if isinstance(claim, pvl.AssumeOp):
+                own = part.target and Members.of(part.target).key()
+                is_present = any(members.key() == own for members in groups)
+                if not is_present and any(map(may_fail, (*part.conditions, part.value))):
+                    yield _warning(claim, _UNCHECKED)
                 continue
             if _is_local(op, *part.conditions, part.value):
                 yield _warning(claim, _BYSTANDER)

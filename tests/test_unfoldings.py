@@ -43,6 +43,12 @@ REFUSED = {name: (MERGED, twins(two_objects(*parts))[1]) for name, parts in SHAR
         CLASS + r"""resource P(C c) = Value(c.x) ** Value(c.x); resource all(seq<C> s) =
         |s| == 2 ** P(s[0]) ** P(s[1]) ** (\exists int i = 0 .. 2; unfolding P(s[i]) in true);""",
     ),
+    "an instance that a let names": (
+        MERGED,
+        CLASS + r"""resource P(C c) = Value(c.x) ** Value(c.x);
+        requires P(c) ** P(d) ** Perm(c.y, 1); void m(C c, C d) { assert (\forall int i = 0 .. 2;
+          (\let C o = i == c.y ? c : d; unfolding P(o) in true)); }""",
+    ),
     "a predicate that unfolds another": (
         MERGED,
         twins(
@@ -72,6 +78,12 @@ TAKEN |= {
     "one share": two_objects("Value(c.x) ** Value(c.y)", "[read]"),
     "an amount that may be zero": two_objects("p > 0 ** Perm(c.x, p)"),
     "a share of what is quantified": two_objects(r"Perm(c.x, 1\3)") + QUANTIFIED,
+    "the same instance for each value": CLASS
+    + r"""resource P(C c) = Value(c.x) ** Value(c.x);
+    requires P(c) ** P(d); void m(C c, C d) {
+      boolean k = (\forall int i = 0 .. 2;
+        i == 0 ? unfolding P(c) in true : unfolding P(d) in true);
+      assert (unfolding P(c) in c.x) == (unfolding P(«c|d») in «c|d».x); }""",
     "two whole ones": r"""class N { int x; N next; }
     resource list(N n) = Perm(n.x, 1) ** Perm(n.next, 1) ** (n.next != null ==> list(n.next));
     inline pure int second(N n) =

@@ -17,7 +17,7 @@ from choreo_dialect.diagnostics import error, note
 from choreo_dialect.emit.viper.holdings import Source, holdings, quantified_in, resource_of
 from choreo_dialect.emit.viper.vocabulary import Vocabulary
 from choreo_dialect.ir.builder import ORIGIN
-from choreo_dialect.ir.trees import Permission, ancestors, permissions_in, walk
+from choreo_dialect.ir.trees import Permission, ancestors, free_binders, permissions_in, walk
 
 
 class Unfoldings:
@@ -35,7 +35,7 @@ class Unfoldings:
         for quantifier in outermost:
             # A function is proved in a mode that merges nothing.
             merges = not any(isinstance(outer, pvl.FunctionOp) for outer in ancestors(quantifier))
-            for sources in holdings(self.symbols, quantifier, []):
+            for sources in filter(_may_vary, holdings(self.symbols, quantifier, [])):
                 for what, culprits in self._faults(sources, merges):
                     raise error(
                         "cannot-emit",
@@ -86,6 +86,13 @@ class Unfoldings:
 
 def _quantifiers(op: Operation) -> list[pvl.QuantifierOp]:
     return [outer for outer in ancestors(op) if isinstance(outer, pvl.QuantifierOp)]
+
+
+def _may_vary(sources: Sequence[Source]) -> bool:
+    """If each value of the binders unfolds the same instances, one symbol does for all."""
+    instances = (source.unfolding.predicate for source in sources if source.unfolding)
+    blocks = (binder.owner for instance in instances for binder in free_binders(instance))
+    return any(isinstance(block.parent_op(), pvl.QuantifierOp | pvl.LetOp) for block in blocks)
 
 
 def _arguments(op: Permission) -> Sequence[SSAValue]:

@@ -99,7 +99,7 @@ def test_only_what_changed_is_proved_and_warnings_stay(remembering, monkeypatch)
     assert (moved.message, moved.position.line) == (warning.message, warning.position.line + 1)
     assert remembering.memory.skipped == ["one$3", "empty$5"]
     bodies = [[m.name for m in Members(program).methods.values() if m.body] for program in sent]
-    assert bodies == [["m"], ["m"]]
+    assert bodies == [["m$1"], ["m$1"]]
 
 
 @slow

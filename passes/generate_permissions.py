@@ -157,17 +157,25 @@ class _Generator:
         Whether these clauses name a field or cell that we would name for these types. Where
         nobody has to prove the sum, it could come to more than the whole permission.
         """
-        b, symbols = self.b, self.symbols
-        self.current = op
+        b, self.current = self.b, op
         ours = b.region(lambda *values: self.of(values), *[("value", type) for type in types])
-        applied = [callee for clause in clauses for callee in symbols.callees(clause)]
-        predicates = [p for p in symbols.reachable(applied) if isinstance(p, pvl.PredicateOp)]
+        holders = self.holders(clauses)
         # A running thread holds permissions, which `join` would add to ours.
-        if any(
-            isinstance(o, pvl.RunningOp) for part in (*clauses, *predicates) for o in walk(part)
-        ):
+        if any(isinstance(o, pvl.RunningOp) for part in holders for o in walk(part)):
             return True
-        return not _locations(ours.block.ops).isdisjoint(_locations([*clauses, *predicates]))
+        return not _locations(ours.block.ops).isdisjoint(_locations(holders))
+
+    def holders(self, clauses: Sequence[Operation]) -> list[Operation]:
+        """The clauses, their predicates, and the invariants of the locks that they let one take."""
+        found, symbols = list(clauses), self.symbols
+        for holder in found:
+            callees = list(symbols.reachable(symbols.callees(holder)))
+            more: list[Operation] = [p for p in callees if isinstance(p, pvl.PredicateOp)]
+            for op in (op for part in (holder, *callees) for op in walk(part)):
+                if isinstance(op, pvl.CommittedOp):
+                    more += symbols.class_of(op.subject.type).lock_invariants
+            found += [op for op in dict.fromkeys(more) if op not in found]
+        return found
 
     def lend_to_constructor(self, op: pvl.ConstructorOp) -> list[SSAValue]:
         """It keeps an argument that it stores, and gives back one that it only looks into."""

@@ -712,6 +712,13 @@ OBLIGATIONS = {
         "void m(boolean b) { T t = started(); if (b) { join t; assert «b|false»; } }",
         GENERATE,
     ),
+    "a lock beside the generated permissions": Case(
+        "assertion",
+        r"lock_invariant Perm(x, 1); class L { int x; } "
+        r"ensures \result != null ** committed(\result); L make();"
+        "void m(boolean b) { L l = make(); if (b) { lock l; assert «b|false»; } }",
+        GENERATE,
+    ),
     "a stated field beside the generated precondition": Case(
         "postcondition",
         among(
